@@ -1,0 +1,1 @@
+"""Exact sparsified-MMSE detection for Cloud-RANs by dynamic nested clustering."""

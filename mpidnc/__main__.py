@@ -1,0 +1,5 @@
+import sys
+
+from mpidnc.cli.main import main
+
+sys.exit(main())

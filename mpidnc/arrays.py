@@ -1,0 +1,10 @@
+"""Names for the array types that travel through the package."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Complex = NDArray[np.complex128]
+Real = NDArray[np.float64]
+Index = NDArray[np.int32]  # antennas, users, links and fronts
+Offset = NDArray[np.int64]  # positions in arrays that can outgrow 2^31
+Mask = NDArray[np.bool_]

@@ -1,0 +1,92 @@
+"""Parses the command line, runs one command on the ranks at hand, and sets the exit status.
+
+A command is a module with `add_arguments(parser)` and `run(args)`, which rank 0 alone calls.
+One that sets `COLLECTIVE = True` has `run(args, world)` called on every rank instead.
+"""
+
+import argparse
+import importlib
+import sys
+import traceback
+from collections.abc import Sequence
+from typing import NoReturn
+
+from mpidnc.cli.report import Report, say
+from mpidnc.errors import InputError
+from mpidnc.parallel.launch import join_world, launcher_rank
+from mpidnc.parallel.team import Team
+from mpidnc.version import VERSION
+
+COMMANDS = {
+    "generate": "simulate a network and write its channel snapshots",
+    "detect": "estimate the users' symbols in every snapshot",
+    "evaluate": "measure the quality of a result",
+}
+DONE, FAILED, BAD_INPUT = 0, 1, 2
+
+
+class Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see '{self.prog} --help'")
+
+
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    parser = Parser(
+        prog="mpidnc",
+        description="Exact sparsified-MMSE detection for Cloud-RANs. Put 'mpiexec -n P' in front for P ranks.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"mpidnc {VERSION}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if name in argv[:1]:  # import only what this command needs
+            module = importlib.import_module(f"mpidnc.cli.{name}")
+            module.add_arguments(command)
+            command.add_argument("--json", action="store_true", help="print the result as one JSON object")
+            command.set_defaults(module=module)
+    return parser.parse_args(argv)
+
+
+def run(args: argparse.Namespace, world: Team) -> int:
+    report = Report("", {})
+    if getattr(args.module, "COLLECTIVE", False):
+        report = args.module.run(args, world)
+    else:
+        with world.agreement():
+            if world.rank == 0:
+                report = args.module.run(args)
+    if world.rank == 0:
+        report.show(args.json)
+        if report.failure:
+            say(f"error: {report.failure}")
+    return FAILED if any(world.collect(report.failure)) else DONE
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    world = None
+    try:
+        try:
+            args = parse(sys.argv[1:] if argv is None else argv)
+        except InputError:
+            world = join_world()  # so that one rank reports it
+            raise
+        world = join_world()
+        return run(args, world)
+    except InputError as error:
+        if (launcher_rank() if world is None else world.rank) == 0:
+            say(f"error: {error}")
+        if world is not None:
+            world.collect(None)  # a launcher may end the job at the first exit, before the message is out
+        return BAD_INPUT
+    except (Exception, KeyboardInterrupt) as error:
+        if isinstance(error, KeyboardInterrupt):
+            say("interrupted")
+        elif isinstance(error, MemoryError):
+            say(f"error: out of memory. {error}")
+        else:
+            traceback.print_exc()
+            sys.stderr.flush()
+        if world is not None:
+            world.abort()  # the other ranks would wait for this one for ever
+        return FAILED

@@ -1,0 +1,48 @@
+"""What a command has to say: results on standard output, progress on standard error."""
+
+import json
+import math
+import sys
+import time
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Report:
+    text: str  # for people
+    facts: dict[str, object]  # for --json
+    failure: str | None = None  # the output stands, but part of the work failed
+
+    def show(self, as_json: bool) -> None:
+        print(json.dumps(_finite(self.facts), allow_nan=False) if as_json else self.text, flush=True)
+
+
+def _finite(value: object) -> object:
+    """JSON has no NaN or infinity; they become null."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def say(message: str) -> None:
+    # One write, so that a launcher does not interleave it with another rank's.
+    sys.stderr.write(f"mpidnc: {message}\n")
+    sys.stderr.flush()
+
+
+class Progress:
+    """A flushed line every few seconds. A launcher would hold a bar back until the end."""
+
+    def __init__(self, what: str, interval: float = 2.0) -> None:
+        self._what = what
+        self._interval = interval
+        self._started = self._shown = time.monotonic()
+
+    def __call__(self, done: int, total: int) -> None:
+        now = time.monotonic()
+        if now - self._shown >= self._interval and done < total:
+            self._shown = now
+            left = f", about {(now - self._started) * (total - done) / done:.0f} s left" if done else ""
+            say(f"{done} of {total} {self._what}{left}")

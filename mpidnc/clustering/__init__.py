@@ -1,0 +1,1 @@
+"""The tree of clusters and borders, and the ways to build one."""

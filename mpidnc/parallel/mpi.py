@@ -1,0 +1,74 @@
+"""`Team` on a real communicator. Importing this module starts MPI."""
+
+from collections.abc import Sequence
+
+from mpi4py import MPI
+
+from mpidnc.arrays import Real
+from mpidnc.errors import InputError
+from mpidnc.parallel.team import Buffer, T, Team
+
+MESSAGE_BYTES = 1 << 30  # MPIs before 4.0 count in 32 bits
+
+
+def pieces(buffer: Buffer) -> list[Buffer]:
+    """Views of a contiguous buffer, each small enough for one message."""
+    if not buffer.flags.forc:
+        raise BufferError("MPI needs a contiguous buffer")
+    flat = buffer.ravel(order="K")
+    step = MESSAGE_BYTES // flat.itemsize
+    return [flat[start : start + step] for start in range(0, flat.size, step)]
+
+
+class MpiTeam(Team):
+    def __init__(self, comm: object = MPI.COMM_WORLD) -> None:
+        if not isinstance(comm, MPI.Intracomm) or comm == MPI.COMM_NULL:
+            raise InputError(f"comm is {comm!r}; pass an mpi4py intracommunicator, such as MPI.COMM_WORLD")
+        self.comm = comm
+        self.rank = comm.Get_rank()
+        self.size = comm.Get_size()
+        self._pending = MPI.REQUEST_NULL
+
+    def reduce(self, buffer: Buffer, root: int) -> None:
+        for piece in pieces(buffer):
+            if self.rank == root:
+                self.comm.Reduce(MPI.IN_PLACE, piece, root=root)
+            else:
+                self.comm.Reduce(piece, None, root=root)
+
+    def broadcast(self, buffer: Buffer, root: int) -> None:
+        for piece in pieces(buffer):
+            self.comm.Bcast(piece, root=root)
+
+    def sum(self, buffer: Buffer) -> None:
+        # Allreduce may round differently from rank to rank, and ranks branch on these sums.
+        self.reduce(buffer, 0)
+        self.broadcast(buffer, 0)
+
+    def start_sum(self, buffer: Real) -> None:
+        self._pending = self.comm.Iallreduce(MPI.IN_PLACE, buffer)
+
+    def sum_is_done(self) -> bool:
+        return self._pending.Test()
+
+    def exchange(self, outgoing: Sequence[Buffer], incoming: Sequence[Buffer]) -> None:
+        ranks = range(self.size)
+        requests = [self.comm.Irecv(piece, rank) for rank in ranks for piece in pieces(incoming[rank])]
+        requests += [self.comm.Isend(piece, rank) for rank in ranks for piece in pieces(outgoing[rank])]
+        MPI.Request.Waitall(requests)
+
+    def collect(self, value: T) -> list[T]:
+        return self.comm.allgather(value)
+
+    def split(self, colour: int | None) -> Team:
+        comm = self.comm.Split(MPI.UNDEFINED if colour is None else colour, self.rank)
+        return Team() if colour is None else MpiTeam(comm)
+
+    def split_by_host(self) -> Team:
+        return MpiTeam(self.comm.Split_type(MPI.COMM_TYPE_SHARED, self.rank))
+
+    def free(self) -> None:
+        self.comm.free()  # does nothing once freed, or after MPI has ended
+
+    def abort(self) -> None:
+        self.comm.Abort(1)

@@ -1,0 +1,73 @@
+"""A set of ranks that act together."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from numpy.typing import NDArray
+
+from mpidnc.arrays import Real
+from mpidnc.errors import InputError
+
+T = TypeVar("T")
+Buffer = NDArray[Any]
+
+
+class Team:
+    """One rank, with nothing to send and no need of MPI. `MpiTeam` is the same for many.
+
+    Every method is collective. Buffers are contiguous and are changed in place.
+    """
+
+    rank = 0
+    size = 1
+
+    def reduce(self, buffer: Buffer, root: int) -> None:
+        """Leave the sum over all ranks in the buffer of `root`."""
+
+    def broadcast(self, buffer: Buffer, root: int) -> None:
+        """Copy the buffer of `root` to all ranks."""
+
+    def sum(self, buffer: Buffer) -> None:
+        """Leave the sum over all ranks in every buffer."""
+
+    def start_sum(self, buffer: Real) -> None:
+        """Begin a `sum` that `sum_is_done` ends."""
+
+    def sum_is_done(self) -> bool:
+        """Whether the last `start_sum` has ended. Never waits, and is not collective."""
+        return True
+
+    def exchange(self, outgoing: Sequence[Buffer], incoming: Sequence[Buffer]) -> None:
+        """Send `outgoing[r]` to rank r and fill `incoming[r]` from it."""
+        incoming[0][...] = outgoing[0]
+
+    def collect(self, value: T) -> list[T]:
+        """Every rank's value. It is pickled, so it is for set-up and not for the numerical phases."""
+        return [value]
+
+    def split(self, colour: int | None) -> "Team":
+        """The ranks that give the same colour. A rank that gives None is left on its own."""
+        return Team()
+
+    def split_by_host(self) -> "Team":
+        """The ranks that share this rank's memory."""
+        return Team()
+
+    def free(self) -> None:
+        """Give the communicator back to MPI."""
+
+    def abort(self) -> None:
+        """End all other ranks at once. Not collective."""
+
+    @contextmanager
+    def agreement(self) -> Iterator[None]:
+        """Raise any rank's `InputError` on all ranks. The block must hold no collective call."""
+        failure = None
+        try:
+            yield
+        except InputError as error:
+            failure = error
+        for message in self.collect(None if failure is None else str(failure)):
+            if message is not None:
+                raise InputError(message) from failure

@@ -1,0 +1,1 @@
+"""Layouts, propagation, sparsification, modulation and quality measures."""

@@ -1,0 +1,1 @@
+"""Fronts and their compiled kernels. Knows neither radio nor MPI."""

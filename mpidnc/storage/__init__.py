@@ -1,0 +1,1 @@
+"""Snapshot files, result files and site lists."""
