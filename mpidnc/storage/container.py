@@ -1,0 +1,176 @@
+"""What snapshot and result files share: the format's mark, attributes and numbered epochs."""
+
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import pairwise
+from pathlib import Path
+from typing import Self
+
+import h5py
+import numpy as np
+
+from mpidnc.errors import InputError
+from mpidnc.storage.output import PathLike, system_cause
+
+SNAPSHOTS, RESULTS = "mpidnc-snapshots", "mpidnc-results"
+FORMAT_VERSION = 1
+KINDS = {SNAPSHOTS: "a snapshot file", RESULTS: "a result file"}
+
+CHUNK_CACHE_BYTES = 32 << 20  # a compressed chunk often spans several snapshots
+METADATA_CACHE_BYTES = 256 << 10
+
+
+class Container:
+    """An open file of one of the two formats, with its epochs' `names` in numeric order."""
+
+    def __init__(self, path: PathLike, expected_format: str) -> None:
+        self.path = Path(path)
+        self._file = _open(self.path)
+        try:
+            with reading(f"{self.path}:"):
+                self._require_format(expected_format)
+                self.names = self._epoch_names()
+                self._inspect()
+        except BaseException:
+            self.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _inspect(self) -> None:
+        """Check the rest of the file, as far as that is cheap."""
+
+    def _root(self) -> "Group":
+        return Group(self._file.id, f"{self.path}: ")
+
+    def _epoch_group(self, name: str) -> "Group":
+        return self._root().group(f"epochs/{name}")
+
+    def _require_format(self, expected: str) -> None:
+        root = self._root()
+        found = root.attribute("format")
+        if found in KINDS and found != expected:
+            raise InputError(f"{self.path}: is {KINDS[str(found)]}, but {KINDS[expected]} belongs here")
+        if found != expected:
+            state = "missing" if found is None else repr(found)
+            raise InputError(f"{root.about('format')} is {state}; {KINDS[expected]} has {expected!r}")
+        version = root.attribute("version")
+        if version is None:
+            raise InputError(f"{root.about('version')} is missing; set it to {FORMAT_VERSION}")
+        if version not in (FORMAT_VERSION, str(FORMAT_VERSION)):
+            raise InputError(
+                f"{root.about('version')} is {version!r}, an unknown format version; "
+                f"this mpidnc reads version {FORMAT_VERSION}, and later versions need a later mpidnc"
+            )
+
+    def _epoch_names(self) -> list[str]:
+        names = [name.decode(errors="replace") for name in self._root().group("epochs").handle]
+        if not names:
+            raise InputError(f"{self.path}: epochs is empty; it needs at least the group epochs/0")
+        for name in names:
+            if not (name.isascii() and name.isdecimal()):
+                raise InputError(f"{self.path}: epochs/{name} is not a number; name the epochs 0, 1, 2, ...")
+        names.sort(key=int)
+        for first, second in pairwise(names):
+            if int(first) == int(second):
+                raise InputError(f"{self.path}: epochs/{first} and epochs/{second} have the same number")
+        return names
+
+
+class Group:
+    """A group that knows its place. It uses h5py's low level, as files may hold thousands of epochs."""
+
+    def __init__(self, handle: h5py.h5g.GroupID, prefix: str) -> None:
+        self.handle = handle
+        self.prefix = prefix  # as in "net.h5: epochs/0/"
+
+    def __contains__(self, name: str) -> bool:
+        with reading(self.prefix + name):
+            return bool(self.handle.links.exists(name.encode()))
+
+    def member(self, name: str) -> h5py.h5g.GroupID | h5py.h5d.DatasetID:
+        with reading(self.prefix + name):
+            try:
+                return h5py.h5o.open(self.handle, name.encode())
+            except (KeyError, OSError, RuntimeError):
+                link = h5py.Group(self.handle).get(name, getlink=True)
+                if isinstance(link, h5py.HardLink):
+                    raise
+        if link is None:
+            raise InputError(f"{self.prefix}{name} is missing")
+        target = f"{link.path} in {link.filename}" if isinstance(link, h5py.ExternalLink) else link.path
+        raise InputError(f"{self.prefix}{name} is a link to {target}, which is missing or unreadable")
+
+    def group(self, name: str) -> "Group":
+        handle = self.member(name)
+        if not isinstance(handle, h5py.h5g.GroupID):
+            raise InputError(f"{self.prefix}{name} is a dataset, but must be a group")
+        return Group(handle, f"{self.prefix}{name}/")
+
+    def attribute(self, name: str) -> object:
+        """One number or string, however it was stored; None if there is none."""
+        with reading(self.about(name)):
+            if not h5py.h5a.exists(self.handle, name.encode()):
+                return None
+            values = np.asarray(h5py.Group(self.handle).attrs[name])
+        if values.size != 1:
+            raise InputError(f"{self.about(name)} holds {values.size} values, but must hold one")
+        value = values.item()
+        if isinstance(value, bytes):
+            value = value.decode(errors="replace")
+        return value.strip() if isinstance(value, str) else value  # Fortran pads with spaces
+
+    def about(self, attribute: str) -> str:
+        if self.prefix.endswith("/"):
+            return f"{self.prefix[:-1]}: attribute {attribute}"
+        return f"{self.prefix}root attribute {attribute}"
+
+
+@contextmanager
+def reading(place: str) -> Iterator[None]:
+    """Report a failure of HDF5 as bad input. h5py raises any of these types for a damaged file."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (OSError, RuntimeError, KeyError, ValueError, TypeError) as error:
+        detail = " ".join(str(error).strip("'\"").split())
+        cause = system_cause(error) or f"the file is damaged or in a form that is not supported ({detail})"
+        raise InputError(f"{place} cannot be read: {cause}") from error
+
+
+def _open(path: Path) -> h5py.File:
+    with reading(f"{path}:"):
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):  # HDF5 would wait for ever on a pipe
+            kind = "a directory" if stat.S_ISDIR(status.st_mode) else "not a regular file"
+            raise InputError(f"{path}: is {kind}; give the name of an HDF5 file")
+        try:
+            # Lustre and NFS often refuse locks, even for reading.
+            file = h5py.File(path, "r", locking=False, rdcc_nbytes=CHUNK_CACHE_BYTES)
+        except OSError as error:
+            if "truncated file" in str(error):
+                raise InputError(
+                    f"{path}: is truncated after {status.st_size} bytes; copy or write it again"
+                ) from error
+            if "signature not found" in str(error):
+                raise InputError(f"{path}: is {'not an HDF5 file' if status.st_size else 'empty'}") from error
+            raise
+    limit_metadata_cache(file)
+    return file
+
+
+def limit_metadata_cache(file: h5py.File) -> None:
+    """Left alone, HDF5 keeps the header of every dataset it has seen, at many times its size on disk."""
+    cache = file.id.get_mdc_config()
+    cache.set_initial_size = True
+    cache.initial_size = cache.min_size = cache.max_size = METADATA_CACHE_BYTES
+    file.id.set_mdc_config(cache)
