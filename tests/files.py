@@ -64,6 +64,18 @@ def dense_answer(path, epoch, snapshot):
     return g.conj().T @ omega, omega
 
 
+def write_dense_result(path, network):
+    """The result file that the dense formula gives."""
+    with h5py.File(network, "r") as source:
+        counts = {name: len(epoch["h"]) for name, epoch in source["epochs"].items()}
+    with h5py.File(path, "w") as file:
+        file.attrs.update(format="mpidnc-results", version=1)
+        for name, snapshots in counts.items():
+            x_hat = [dense_answer(network, name, snapshot)[0] for snapshot in range(snapshots)]
+            file.create_group(f"epochs/{name}").update(x_hat=x_hat, residual=np.zeros(snapshots))
+    return path
+
+
 def replace(path, name, change, **options):
     """Store `change(values)` in place of a dataset's values; `options` go to `create_dataset`."""
     with h5py.File(path, "r+") as file:
