@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from mpidnc.arrays import Complex
 from mpidnc.errors import InputError
@@ -37,7 +38,8 @@ def evaluate(
     budget: float = DENSE_FLOPS,
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Evaluation:
-    with SnapshotFile(snapshot_path) as network, ResultFile(result_path) as result:
+    # One thread: on busy cores, as beside waiting ranks, BLAS threads lose many times what they could gain.
+    with SnapshotFile(snapshot_path) as network, ResultFile(result_path) as result, threadpool_limits(1):
         _require_same_shapes(network, result)
         total = sum(shape.snapshots for shape in network.shapes)
         dense = DenseCheck(network, budget)
