@@ -1,0 +1,3 @@
+from mpidnc.arrays import Index, Offset
+
+def minimum_cut(start: Offset, neighbour: Index, order: Index, low: int, high: int) -> tuple[Index, int]: ...

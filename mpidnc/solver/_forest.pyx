@@ -1,0 +1,191 @@
+"""The multifrontal loops over a run of fronts. `fronts.py` describes the arrays."""
+
+import numpy as np
+
+from libc.stdint cimport int64_t
+from libc.string cimport memset
+
+from mpidnc.solver cimport _dense as dense
+from mpidnc.solver.blas cimport Matrix, at, column_range, matrix, number, row_range
+
+cdef extern from "loops.h" nogil:
+    void scatter_column(int count, const int* row, const void* value, double sign, const void* own, void* z, Py_ssize_t width)
+    void gather_column(int count, const int* row, const void* value, void* own, const void* z, Py_ssize_t width)
+
+cdef enum:
+    BATCH = 64  # sparse columns that go to BLAS together, when they are full enough
+
+
+cdef class Forest:
+    cdef const int[::1] first, first_pivot, first_negative, boundary, entry_start, entry_row
+    cdef const int64_t[::1] boundary_start, factor_start, update_start
+    cdef const double[::1] diagonal
+    cdef int[::1] last_child, earlier_sibling
+    cdef int[::1] slot  # of each unknown in the front at hand
+    cdef int[::1] slots  # of the rows that are being added to it
+    cdef number[::1] batch
+    cdef int widest
+
+    def __init__(self, fronts, factor_start, update_start):
+        cdef const int[::1] parent = fronts.parent
+        cdef int front
+        self.first, self.first_pivot, self.first_negative = fronts.first, fronts.first_pivot, fronts.first_negative
+        self.boundary_start, self.boundary = fronts.boundary_start, fronts.boundary
+        self.diagonal, self.entry_start, self.entry_row = fronts.diagonal, fronts.entry_start, fronts.entry_row
+        self.factor_start, self.update_start = factor_start, update_start
+        self.widest = (fronts.pivots + fronts.boundary_size).max()
+        self.slot, self.slots = np.empty(len(fronts.unknown), np.int32), np.empty(self.widest, np.int32)
+        self.batch = np.empty(self.widest * BATCH, complex)
+        self.last_child, self.earlier_sibling = np.full((2, parent.shape[0]), -1, np.int32)
+        for front in range(parent.shape[0] - 1):
+            self.earlier_sibling[front] = self.last_child[parent[front]]
+            self.last_child[parent[front]] = front
+
+    cdef inline int boundary_size(self, int front) noexcept nogil:
+        return self.boundary_start[front + 1] - self.boundary_start[front]
+
+    cdef inline const int* boundary_of(self, int front) noexcept nogil:
+        return &self.boundary[self.boundary_start[front]]
+
+    cdef inline int positives(self, int front) noexcept nogil:
+        return self.first_negative[front] - self.first_pivot[front]
+
+    cdef inline Matrix panel_of(self, int front, number* factor) noexcept nogil:
+        cdef int pivots = self.first[front + 1] - self.first_pivot[front]
+        return matrix(factor + self.factor_start[front], pivots + self.boundary_size(front), pivots)
+
+    cdef inline Matrix update_of(self, int front, number* work) noexcept nogil:
+        return matrix(work + self.update_start[front], self.boundary_size(front), self.boundary_size(front))
+
+    def factor(self, int begin, int end, const number[::1] values, number[::1] factor, number[::1] work):
+        cdef Matrix panel
+        cdef int front
+        for front in range(begin, end):
+            panel = self.panel_of(front, &factor[0])
+            self.assemble(front, &values[0], panel, &work[0])
+            dense.factor(panel, self.positives(front))
+            dense.update(self.update_of(front, &work[0]), row_range(panel, panel.columns, panel.rows), self.positives(front))
+
+    def assemble_front(self, int front, const number[::1] values, panel, number[::1] work):
+        self.assemble(front, &values[0], dense.view(panel), &work[0])
+
+    cdef void assemble(self, int front, const number* values, Matrix panel, number* work) noexcept nogil:
+        """Sum the matrix's entries, the sparse columns' products and the children's updates."""
+        cdef Matrix update = self.update_of(front, work)
+        cdef int pivot = self.first_pivot[front], child = self.last_child[front], i, entry
+        cdef const int* boundary = self.boundary_of(front)
+        cdef number* column
+        for i in range(panel.rows):
+            self.slot[pivot + i if i < panel.columns else boundary[i - panel.columns]] = i
+            memset(column_of(panel, update, i) + i, 0, (panel.rows - i) * sizeof(number))
+        for i in range(panel.columns):
+            column = at(panel, 0, i)
+            column[i] = self.diagonal[pivot + i]
+            for entry in range(self.entry_start[pivot + i], self.entry_start[pivot + i + 1]):
+                column[self.slot[self.entry_row[entry]]] = values[entry]
+        self.eliminate_sparse(self.first[front], pivot, values, panel, update)
+        while child >= 0:
+            self.extend_add(self.update_of(child, work), self.boundary_of(child), panel, update)
+            child = self.earlier_sibling[child]
+
+    cdef inline int* slots_of(self, const int* rows, int count) noexcept nogil:
+        cdef int i
+        for i in range(count):
+            self.slots[i] = self.slot[rows[i]]
+        return &self.slots[0]
+
+    cdef void extend_add(self, Matrix child, const int* rows, Matrix panel, Matrix update) noexcept nogil:
+        cdef int* slots = self.slots_of(rows, child.rows)
+        cdef number* source
+        cdef number* target
+        cdef int i, j
+        for j in range(child.rows):
+            source, target = at(child, 0, j), column_of(panel, update, slots[j])
+            for i in range(j, child.rows):
+                target[slots[i]] += source[i]
+
+    cdef void eliminate_sparse(self, int begin, int end, const number* values, Matrix panel, Matrix update) noexcept nogil:
+        """Subtract s a a^H for each sparse column a of sign s."""
+        cdef int unknown, entry, count, i, j, batched = 0
+        cdef Matrix batch = matrix(&self.batch[0], panel.rows, BATCH)
+        cdef int* slots
+        cdef number* target
+        cdef number weight
+        for unknown in range(begin, end):
+            entry = self.entry_start[unknown]
+            count = self.entry_start[unknown + 1] - entry
+            slots = self.slots_of(&self.entry_row[entry], count)
+            if count > 16 + panel.rows // 3:
+                memset(at(batch, 0, batched), 0, panel.rows * sizeof(number))
+                for i in range(count):
+                    at(batch, slots[i], batched)[0] = values[entry + i]
+                batched += 1
+            else:
+                for j in range(count):
+                    target = column_of(panel, update, slots[j])
+                    weight = values[entry + j].conjugate() * self.diagonal[unknown]
+                    for i in range(j, count):
+                        target[slots[i]] -= values[entry + i] * weight
+            if batched == BATCH or batched and unknown == end - 1:
+                count = batched if self.diagonal[unknown] > 0 else 0
+                dense.update(panel, column_range(batch, 0, batched), count)
+                dense.update(update, row_range(column_range(batch, 0, batched), panel.columns, panel.rows), count)
+                batched = 0
+
+    def forward(self, int begin, int end, const number[::1] values, number[::1] factor, vectors):
+        """z = L^-1 z. A front that has no panel in `factor` gets only its sparse columns."""
+        cdef Matrix z = dense.view(vectors.T)
+        cdef number[::1] scratch = np.empty(self.widest * <int64_t> z.rows, complex)
+        cdef int front, unknown, entry
+        for front in range(begin, end):
+            for unknown in range(self.first[front], self.first_pivot[front]):
+                entry = self.entry_start[unknown]
+                scatter_column(self.entry_start[unknown + 1] - entry, &self.entry_row[entry], &values[entry],
+                               self.diagonal[unknown], at(z, 0, unknown), z.data, z.rows)
+            if self.factor_start[front + 1] > self.factor_start[front]:
+                dense.forward(self.panel_of(front, &factor[0]), z, self.first_pivot[front], self.boundary_of(front), &scratch[0])
+
+    def backward(self, int begin, int end, const number[::1] values, number[::1] factor, vectors):
+        """z = L^-H S z, from the last front to the first."""
+        cdef Matrix z = dense.view(vectors.T)
+        cdef number[::1] scratch = np.empty(self.widest * <int64_t> z.rows, complex)
+        cdef int front, unknown, entry, t
+        for front in range(end - 1, begin - 1, -1):
+            if self.factor_start[front + 1] > self.factor_start[front]:
+                dense.backward(self.panel_of(front, &factor[0]), self.positives(front), z, self.first_pivot[front], self.boundary_of(front), &scratch[0])
+            for unknown in range(self.first[front], self.first_pivot[front]):
+                entry = self.entry_start[unknown]
+                gather_column(self.entry_start[unknown + 1] - entry, &self.entry_row[entry], &values[entry],
+                              at(z, 0, unknown), z.data, z.rows)
+                if self.diagonal[unknown] < 0:
+                    for t in range(z.rows):
+                        at(z, t, unknown)[0] = -at(z, t, unknown)[0]
+
+    def subtract_product(self, const number[::1] values, solution, residual):
+        """residual -= A solution"""
+        cdef Matrix z = dense.view(solution.T), r = dense.view(residual.T)
+        cdef int unknown, entry, count, t
+        for unknown in range(z.columns):
+            entry = self.entry_start[unknown]
+            count = self.entry_start[unknown + 1] - entry
+            scatter_column(count, &self.entry_row[entry], &values[entry], 1, at(z, 0, unknown), r.data, z.rows)
+            gather_column(count, &self.entry_row[entry], &values[entry], at(r, 0, unknown), z.data, z.rows)
+            for t in range(z.rows):
+                at(r, t, unknown)[0] -= at(z, t, unknown)[0] * self.diagonal[unknown]
+
+    def scale_entries(self, number[::1] values, const double[::1] scale):
+        """Turn the edges' values, in the order of the entries, into the entries: an edge is in a positive row."""
+        cdef int unknown, entry
+        cdef double weight
+        for unknown in range(scale.shape[0]):
+            for entry in range(self.entry_start[unknown], self.entry_start[unknown + 1]):
+                weight = scale[unknown] * scale[self.entry_row[entry]]
+                values[entry].real *= weight
+                values[entry].imag *= -self.diagonal[unknown] * weight
+
+
+cdef inline number* column_of(Matrix panel, Matrix update, int slot) noexcept nogil:
+    """A column of the front, indexed by slot: the pivots' are in the panel and the boundary's in the update."""
+    if slot < panel.columns:
+        return at(panel, 0, slot)
+    return at(update, -panel.columns, slot - panel.columns)

@@ -1,0 +1,58 @@
+"""Random networks in memory, and their answers by dense algebra."""
+
+import numpy as np
+from files import complex_normal
+from hypothesis import strategies as st
+from scipy import sparse
+
+from mpidnc.system import Network
+
+
+def geometric(rng, rrhs, users, reach=700.0, aspect=1.0):
+    """H with links shorter than `reach`, at 10 RRHs/km² and an SNR of 1 at 500 m; and the positions."""
+    sides = np.sqrt(max(rrhs, 1) * 1e5) * np.array([aspect**0.5, aspect**-0.5])
+    rrh_xy, user_xy = rng.random((rrhs, 2)) * sides, rng.random((users, 2)) * sides
+    distance = np.linalg.norm(rrh_xy[:, None] - user_xy, axis=2)
+    gain = np.where(distance < reach, (np.maximum(distance, 20) / 500) ** -1.85, 0)
+    return sparse.csr_array(gain * complex_normal(rng, rrhs, users)), rrh_xy, user_xy
+
+
+@st.composite
+def awkward(draw):
+    """Networks of any proportions, with long links, coincident RRHs, points on cell edges and missing positions."""
+    rng = np.random.default_rng(draw(st.integers(0, 2**32)))
+    rrhs, users = (draw(st.integers(1, 8) | st.integers(100, 400)) for _ in range(2))
+    reach, aspect = draw(st.sampled_from([150, 400, 700, 1500])), draw(st.sampled_from([1, 0.2, 30]))
+    H, rrh_xy, user_xy = geometric(rng, rrhs, users, reach, aspect)
+    long_links = min(draw(st.sampled_from([0, 0, 3, 50])), rrhs * users)
+    H = H + sparse.random_array(H.shape, density=long_links / (rrhs * users), random_state=rng)
+    if draw(st.booleans()):
+        rrh_xy = np.round(rrh_xy, -3)
+    given = draw(st.sampled_from(["both", "both", "rrhs", "users", "none"]))
+    return (
+        sparse.csr_array(H),
+        rrh_xy if given in ("both", "rrhs") else None,
+        user_xy if given in ("both", "users") else None,
+    )
+
+
+def network_of(H, rrh_xy=None, user_xy=None, d0=None):
+    links = H.tocoo()
+    return Network(*H.shape, links.row.astype(np.int32), links.col.astype(np.int32), rrh_xy, user_xy, d0)
+
+
+def dense_formula(H, y, noise_power, user_power=1.0):
+    g = sparse.csr_array(H).toarray() * np.sqrt(user_power)
+    return g.conj().T @ np.linalg.solve(g @ g.conj().T + np.eye(len(g)) * noise_power, y)
+
+
+def dense_qr(H, y, noise_power):
+    """The same estimate as least squares, which does not square the condition number."""
+    g = sparse.csr_array(H).toarray() / np.sqrt(noise_power)
+    q, r = np.linalg.qr(np.vstack([g, np.eye(g.shape[1])]))
+    return np.linalg.solve(r, q[: len(g)].conj().T @ y / np.sqrt(noise_power))
+
+
+def assert_close(actual, expected, tolerance=1e-9):
+    assert actual.shape == expected.shape
+    assert np.linalg.norm(actual - expected) <= tolerance * np.linalg.norm(expected)
