@@ -42,6 +42,15 @@ def join_world() -> Team:
     return world
 
 
+def team_of(comm: object) -> Team:
+    """The ranks of a caller's mpi4py communicator; without one, MPI is not touched."""
+    if comm is None:
+        return Team()
+    from mpidnc.parallel.mpi import MpiTeam
+
+    return MpiTeam(comm)
+
+
 def launcher_rank() -> int:
     """This process's rank as its launcher tells it, for when MPI cannot."""
     return next(iter(_numbers(RANK_VARIABLES).values()), 0)

@@ -1,0 +1,120 @@
+"""The Python API: analyze once per link pattern, factor once per snapshot, detect any number of vectors."""
+
+import threading
+import zlib
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mpidnc import arguments
+from mpidnc.arguments import Channel, Links
+from mpidnc.arrays import Complex, Real
+from mpidnc.checks import require_non_negative, require_positive
+from mpidnc.errors import AccuracyError, InputError
+from mpidnc.parallel import transfer
+from mpidnc.parallel.hosts import blas_threads, share_of_host
+from mpidnc.parallel.launch import team_of
+from mpidnc.parallel.memory import require_memory
+from mpidnc.parallel.nested import Factor
+from mpidnc.parallel.placement import place
+from mpidnc.parallel.team import Team
+from mpidnc.system import JointSystem, Network, Strategy, analyze_network
+
+
+def analyze(
+    H: Channel, rrh_xy: ArrayLike | None = None, user_xy: ArrayLike | None = None, *, comm: Any = None
+) -> "Plan":
+    """Cluster the links of H (N antennas x K users, sparse or dense), for any channel on those links.
+
+    The positions, N x 2 and K x 2, are optional and only help to find thin borders. With an mpi4py
+    communicator `comm`, this and all later calls are collective: every rank passes the same arguments
+    and gets the whole result.
+    """
+    team = team_of(comm)
+    with team.agreement():
+        links = Links.of(H)
+        antennas, users = links.shape
+        rrh_xy = arguments.positions(rrh_xy, "rrh_xy", antennas)
+        user_xy = arguments.positions(user_xy, "user_xy", users)
+    if team.size > 1:
+        parts = [
+            b"" if part is None else part.tobytes() for part in (links.start, links.user, rrh_xy, user_xy)
+        ]
+        _require_same(team, (links.shape, *map(zlib.crc32, parts)), "the links of H or the positions")
+    return Plan(links, Network(antennas, users, links.rrh, links.user, rrh_xy, user_xy), team)
+
+
+def detect(
+    H: Channel,
+    y: ArrayLike,
+    noise_power: ArrayLike,
+    user_power: ArrayLike = 1.0,
+    *,
+    rrh_xy: ArrayLike | None = None,
+    user_xy: ArrayLike | None = None,
+    comm: Any = None,
+) -> Complex:
+    """`analyze`, `Plan.factor` and `Detector.detect` in one call."""
+    return analyze(H, rrh_xy, user_xy, comm=comm).factor(H, noise_power, user_power).detect(y)
+
+
+class Plan:
+    """What `analyze` returns: the cluster tree of a link pattern, placed on ranks."""
+
+    def __init__(self, links: Links, network: Network, team: Team) -> None:
+        share = share_of_host(team)
+        fronts = analyze_network(network, Strategy(), team)
+        placement = place(fronts, team.size)
+        require_memory(fronts, placement, 1, share, team, "H")
+        self._links = links
+        self._cores = share.cores
+        self._system = system = JointSystem(network, fronts, placement, team)
+        self._take_y = transfer.from_whole(*system.antennas)
+        self._give_x = transfer.to_whole(system.team, *system.users)
+        self._workspace = threading.Lock()
+
+    def factor(self, H: Channel, noise_power: ArrayLike, user_power: ArrayLike = 1.0) -> "Detector":
+        """Factor one channel snapshot. A link that H lacks is a zero; one that was not analysed is an error.
+
+        `noise_power` (N0 + N1, above 0) is a scalar or N numbers; `user_power`, a scalar or K numbers.
+        """
+        system, (antennas, users) = self._system, self._links.shape
+        with self._workspace, blas_threads(self._cores):
+            with system.team.agreement():
+                h = self._links.values(H)
+                noise = arguments.powers(noise_power, "noise_power", antennas)
+                power = arguments.powers(user_power, "user_power", users)
+                require_positive(noise, "noise_power")
+                require_non_negative(power, "user_power")
+            scale = system.scale(np.broadcast_to(noise, antennas), np.broadcast_to(power, users))
+            return Detector(self, system.factor(h.take(system.links), scale), scale)
+
+
+class Detector:
+    """What `Plan.factor` returns: the factors of one snapshot. They stay valid when the plan factors another."""
+
+    def __init__(self, plan: Plan, factor: Factor, scale: Real) -> None:
+        self._plan, self._factor, self._scale = plan, factor, scale
+
+    def detect(self, y: ArrayLike) -> Complex:
+        """x̂ = P^(1/2) H^H (H P H^H + D)^-1 y, with D = diag(noise_power): N or N x T in, K or K x T out."""
+        plan, system = self._plan, self._plan._system
+        antennas, users = plan._links.shape
+        with blas_threads(plan._cores):
+            with system.team.agreement():
+                y = arguments.vectors(y, "y", antennas)
+            _require_same(system.team, y.shape, "the shape of y")
+            columns = y if y.ndim == 2 else y[:, None]
+            rhs = plan._take_y(columns, np.zeros((system.size, columns.shape[1]), complex))
+            solution = system.detect(self._factor, rhs, self._scale)
+        if not solution.is_accurate:
+            raise AccuracyError(f"the system is too ill-conditioned for double precision: {solution}")
+        x_hat = plan._give_x(solution.z, np.empty((users, columns.shape[1]), complex))
+        return x_hat if y.ndim == 2 else x_hat[:, 0]
+
+
+def _require_same(team: Team, value: object, what: str) -> None:
+    for rank, theirs in enumerate(values := team.collect(value)):
+        if theirs != values[0]:
+            raise InputError(f"ranks 0 and {rank} differ in {what}; every rank must pass the same arguments")

@@ -1,0 +1,64 @@
+"""The cores and the memory that are a rank's own."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import psutil
+from threadpoolctl import ThreadpoolController
+
+from mpidnc.parallel.team import Team
+
+CGROUPS = Path("/sys/fs/cgroup")
+
+
+@dataclass(frozen=True)
+class Share:
+    cores: float  # below 1 where ranks outnumber cores
+    memory: float  # bytes still to be had
+
+
+def share_of_host(team: Team) -> Share:
+    cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
+    host = team.split_by_host()
+    rivals = sum(not cores.isdisjoint(theirs) for theirs in host.collect(cores))
+    host.free()
+    return Share(len(cores) / rivals, available_memory() / host.size)
+
+
+def available_memory() -> float:
+    """Bytes that this host can still give, within the limits that Slurm or a container set."""
+    return min([psutil.virtual_memory().available, *_cgroup_room()])
+
+
+def _cgroup_room() -> Iterator[int]:
+    membership = Path("/proc/self/cgroup")
+    for line in membership.read_text().splitlines() if membership.exists() else []:
+        _, controllers, group = line.split(":", 2)
+        if controllers not in ("", "memory"):
+            continue
+        limit_file, used = ("memory.limit_in_bytes", "total_rss") if controllers else ("memory.max", "anon")
+        for level in (Path(group), *Path(group).parents):
+            folder = CGROUPS / controllers / level.relative_to("/")
+            try:
+                usage = dict(row.split() for row in (folder / "memory.stat").read_text().splitlines())
+                yield int((folder / limit_file).read_text()) - int(usage[used])
+            except (OSError, ValueError, KeyError):  # no such level here, or no limit on it
+                continue
+
+
+@contextmanager
+def blas_threads(cores: float) -> Iterator[None]:
+    """Keep NumPy's and SciPy's BLAS to this many cores, or to fewer if the user has asked for that."""
+    libraries = _blas_libraries()
+    allowed = min([max(int(cores), 1), *(library.num_threads for library in libraries.lib_controllers)])
+    with libraries.limit(limits=allowed):
+        yield
+
+
+@cache
+def _blas_libraries() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")

@@ -1,0 +1,91 @@
+"""The SPMD program: the paper's six steps, on every level of the hierarchy.
+
+    1. factor the clusters              A_ii = L S L^H
+    2. form their Schur updates         A_ci A_ii^-1 A_ci^H  and  A_ci A_ii^-1 y_i
+    3. sum the updates on the border    Reduce
+    4. solve the border                 ω_c, then Bcast
+    5. take ω_c out of the clusters     y_i - A_ci^H ω_c
+    6. solve the clusters               ω_i
+
+To the level above, a level is one more cluster.
+"""
+
+import weakref
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpidnc.arrays import Complex, Real
+from mpidnc.parallel.border import Border
+from mpidnc.parallel.placement import Placement
+from mpidnc.parallel.team import Team
+from mpidnc.solver.fronts import Fronts
+from mpidnc.solver.local import LocalFactor, LocalSolver
+
+
+@dataclass(frozen=True)
+class Level:
+    fronts: range  # this rank's clusters that hang from the border, and last the border's own front
+    border: Border
+
+
+@dataclass(frozen=True)
+class Factor:
+    clusters: LocalFactor
+    borders: list[Complex]  # by level
+
+
+class NestedSolver:
+    """One rank's share of a system, and its communicators.
+
+    A vector has one row for each of `fronts.unknown`. All ranks of a level hold its border's rows of a
+    solution, while their rows of a right-hand side are terms of a sum.
+    """
+
+    def __init__(self, fronts: Fronts, placement: Placement, team: Team) -> None:
+        mine = placement.fronts_of(team.rank)
+        shared = np.zeros_like(mine)
+        shared[list(placement.panels)] = True
+        self.fronts = fronts if team.size == 1 else fronts.select(mine, placement.first_rank == team.rank)
+        self.local = LocalSolver(self.fronts, shared[mine])
+        self.levels: list[Level] = []  # innermost first
+        ends = np.flatnonzero(shared[mine]) + 1
+        chain = list(zip(np.flatnonzero(shared & mine), np.append(0, ends[:-1]), ends, strict=True))
+        for front, begin, end in reversed(chain):
+            team = team.split(int(placement.first_rank[front]))
+            positives = int(fronts.first_negative[front] - fronts.first_pivot[front])
+            border = Border(team, self.fronts.rows(end - 1), positives, placement.panels[front])
+            self.levels.insert(0, Level(range(begin, end), border))
+        team.split(None)  # others of the innermost level may go deeper
+        self.team = self.levels[-1].border.team
+        weakref.finalize(self, _free, self.levels)
+
+    def factor(self, edge_values: Complex, scale: Real) -> Factor:
+        factor = Factor(self.local.new_factor(edge_values, scale), [])
+        for level in self.levels:
+            self.local.factor(level.fronts[:-1], factor.clusters)  # steps 1 and 2
+            columns, update = self.local.assemble(level.fronts[-1], factor.clusters)
+            factor.borders.append(level.border.factor(columns, update))  # steps 3 and 4
+        return factor
+
+    def solve(self, factor: Factor, z: Complex) -> None:
+        """Turn a right-hand side into the solution: eliminate towards the root, then substitute back."""
+        levels = list(zip(self.levels, factor.borders, strict=True))
+        for level, columns in levels:
+            self.local.forward(level.fronts, factor.clusters, z)  # step 2
+            level.border.eliminate(columns, z)  # step 3
+        for level, columns in reversed(levels):
+            level.border.solve(columns, z)  # step 4
+            self.local.backward(level.fronts, factor.clusters, z)  # steps 5 and 6
+
+    def residual(self, factor: Factor, z: Complex, rhs: Complex) -> Complex:
+        """rhs - A z, with each row on its owner alone."""
+        residual = self.local.residual(factor.clusters, z, rhs)
+        for level in self.levels:
+            level.border.sum_on_root(residual)
+        return residual
+
+
+def _free(levels: list[Level]) -> None:
+    for level in levels:
+        level.border.team.free()

@@ -1,0 +1,156 @@
+"""Where radio terms meet linear algebra.
+
+With G = D^(-1/2) Ĥ P^(1/2), the detector is the solution of one joint system,
+
+    [ I    G ] [ D^(1/2) ω ]   [ D^(-1/2) y ]
+    [ G^H  -I] [     x̂     ] = [     0      ]
+
+whose unknowns are the N antennas and then the K users. Eliminating all users first gives the paper's Â
+(side `rrh`), and all antennas first the K x K form (side `user`). Side `joint` lets borders hold both kinds,
+and in each cluster eliminates the more numerous kind first.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mpidnc.arrays import Complex, Index, Mask, Real
+from mpidnc.clustering.dissection import dissect
+from mpidnc.clustering.graph import Graph, graph_of_edges, graph_of_shared_hubs
+from mpidnc.clustering.grid import label_grid
+from mpidnc.clustering.tree import ClusterTree
+from mpidnc.errors import InputError
+from mpidnc.parallel.nested import Factor, NestedSolver
+from mpidnc.parallel.placement import Placement
+from mpidnc.parallel.refinement import Solution, solve_accurately
+from mpidnc.parallel.team import Team
+from mpidnc.solver.fronts import Fronts, Pattern, analyze_fronts
+
+
+@dataclass(frozen=True)
+class Network:
+    antennas: int
+    users: int
+    link_rrh: Index
+    link_user: Index
+    rrh_xy: Real | None = None
+    user_xy: Real | None = None
+    d0: float | None = None
+
+
+@dataclass(frozen=True)
+class Strategy:
+    clustering: str = "auto"
+    cell_sizes: tuple[float, ...] = ()
+    side: str = "auto"
+
+
+def analyze_network(network: Network, strategy: Strategy, team: Team) -> Fronts:
+    """Cluster the network and lay out its fronts. Collective; every rank gets the same."""
+    n, k = network.antennas, network.users
+    pattern = Pattern(n, n + k, network.link_rrh, network.link_user + np.int32(n))
+    side = choose_side(network, strategy)
+    is_user = np.arange(n + k) >= n
+    clustered = {"rrh": ~is_user, "user": is_user, "joint": np.ones(n + k, bool)}[side]
+    graph, xy = _graph(network, pattern, side), _positions(network)
+    if strategy.clustering == "auto":
+        tree = dissect(graph, None if xy is None else xy[clustered], team)
+    elif xy is None:
+        raise InputError("--clustering grid needs rrh_xy or user_xy; add them, or use --clustering auto")
+    else:
+        tree = label_grid(graph, xy[clustered], strategy.cell_sizes, _margin(network, strategy, side, xy))
+    node_of = np.full(n + k, len(tree.parent) - 1, np.int32)
+    node_of[clustered] = tree.node_of
+    sparse = _majority_in_clusters(tree, is_user) if side == "joint" else ~clustered
+    return analyze_fronts(pattern, ClusterTree(tree.parent, node_of), sparse)
+
+
+def choose_side(network: Network, strategy: Strategy) -> str:
+    if strategy.side != "auto":
+        return strategy.side
+    if strategy.clustering == "grid":
+        return "rrh" if network.antennas <= network.users else "user"
+    return "joint"
+
+
+def _graph(network: Network, pattern: Pattern, side: str) -> Graph:
+    if side == "rrh":
+        return graph_of_shared_hubs(network.antennas, network.users, network.link_rrh, network.link_user)
+    if side == "user":
+        return graph_of_shared_hubs(network.users, network.antennas, network.link_user, network.link_rrh)
+    return graph_of_edges(pattern.size, pattern.positive_end, pattern.negative_end)
+
+
+def _positions(network: Network) -> Real | None:
+    """Of all unknowns. A kind that has none is put amid its links' other ends."""
+    rrh_xy, user_xy = network.rrh_xy, network.user_xy
+    if user_xy is None and rrh_xy is not None:
+        user_xy = _centres(network.users, network.link_user, rrh_xy, network.link_rrh)
+    if rrh_xy is None and user_xy is not None:
+        rrh_xy = _centres(network.antennas, network.link_rrh, user_xy, network.link_user)
+    return None if rrh_xy is None or user_xy is None else np.vstack([rrh_xy, user_xy])
+
+
+def _centres(count: int, own_end: Index, xy: Real, other_end: Index) -> Real:
+    links = np.bincount(own_end, minlength=count)[:, None]
+    sums = np.column_stack([np.bincount(own_end, axis[other_end], count) for axis in xy.T])
+    return np.where(links > 0, sums / np.maximum(links, 1), xy[0] if len(xy) else 0.0)
+
+
+def _margin(network: Network, strategy: Strategy, side: str, xy: Real) -> float:
+    """Two RRHs that share a user are less than 2 d0 apart; the two ends of a link, less than d0."""
+    d0 = network.d0
+    if d0 is None:
+        links = xy[network.link_rrh] - xy[network.antennas :][network.link_user]
+        d0 = float(np.hypot(*links.T).max(initial=0))
+    margin = d0 / 2 if side == "joint" else d0
+    if min(strategy.cell_sizes) <= 2 * margin:
+        raise InputError(
+            f"a cell of {min(strategy.cell_sizes):g} m is all margin with d0 = {d0:.0f} m; "
+            f"give --cell-size above {2 * margin:.0f} (metres)"
+        )
+    return margin
+
+
+def _majority_in_clusters(tree: ClusterTree, is_user: Mask) -> Mask:
+    mostly_users = np.bincount(tree.node_of, 2.0 * is_user - 1, len(tree.parent)) > 0
+    majority: Mask = tree.is_leaf[tree.node_of] & (is_user == mostly_users[tree.node_of])
+    return majority
+
+
+class Owned(NamedTuple):
+    """The antennas or the users that a rank owns, and their rows in its vectors."""
+
+    numbers: Index
+    rows: Index
+
+
+class JointSystem:
+    """One rank's share of a network's system."""
+
+    def __init__(self, network: Network, fronts: Fronts, placement: Placement, team: Team) -> None:
+        self.solver = NestedSolver(fronts, placement, team)
+        self.team = self.solver.team
+        own = self.solver.fronts
+        self.size = len(own.unknown)
+        self.links = own.entry_edge
+        self._is_own_user = own.diagonal < 0
+        antenna_rows = np.flatnonzero(own.diagonal > 0).astype(np.int32)
+        user_rows = np.flatnonzero(self._is_own_user).astype(np.int32)
+        self.antennas = Owned(own.unknown[antenna_rows], antenna_rows)
+        self.users = Owned(own.unknown[user_rows] - np.int32(network.antennas), user_rows)
+
+    def scale(self, noise_power: Real, user_power: Real) -> Real:
+        """D^(-1/2) and P^(1/2), by row."""
+        return np.append(1 / np.sqrt(noise_power), np.sqrt(user_power))[self.solver.fronts.unknown]
+
+    def factor(self, h: Complex, scale: Real) -> Factor:
+        """`h` holds this rank's `links`, and is taken over."""
+        return self.solver.factor(h, scale)
+
+    def detect(self, factor: Factor, y: Complex, scale: Real) -> Solution:
+        """`y` is in the rows of this rank's `antennas`, with zeros elsewhere, and is taken over."""
+        with np.errstate(all="ignore"):  # an overflow shows in the residual
+            y.view(float)[...] *= scale[:, None]
+            return solve_accurately(self.solver, factor, y, self._is_own_user)

@@ -1,0 +1,45 @@
+"""The Python API on every rank of an mpiexec. Run with `-m mpi4py`, a failed assertion ends all ranks."""
+
+import numpy as np
+import pytest
+from files import complex_normal
+from mpi4py import MPI
+from networks import assert_close, dense_formula, geometric
+from scipy import sparse
+
+import mpidnc
+from mpidnc.parallel import mpi
+
+comm = MPI.COMM_WORLD
+rng = np.random.default_rng(3)
+
+for rrhs, users in [(1, 1), (5, 0), (150, 400), (300, 300), (400, 150)]:
+    H, rrh_xy, user_xy = geometric(rng, rrhs, users)
+    y = complex_normal(rng, rrhs, 3)
+    detector = mpidnc.analyze(H, rrh_xy=rrh_xy, user_xy=user_xy, comm=comm).factor(H, 0.5, 2.0)
+    assert_close(detector.detect(y), dense_formula(H, y, 0.5, 2.0))
+
+islands = sparse.block_diag([geometric(rng, size, size)[0] for size in (3, 250, 40, 90, 1)], format="csr")
+y = complex_normal(rng, islands.shape[0])
+assert_close(mpidnc.detect(islands, y, 1.0, comm=comm), dense_formula(islands, y, 1.0))
+
+halves = comm.Split(comm.rank % 2)
+assert_close(
+    mpidnc.detect(islands, y, 1 + comm.rank % 2, comm=halves), dense_formula(islands, y, 1 + comm.rank % 2)
+)
+
+mpi.MESSAGE_BYTES = 4096
+full = complex_normal(rng, 384, 300)  # one border, large enough for all ranks to factor
+assert_close(mpidnc.detect(full, y, 1.0, comm=comm), dense_formula(full, y, 1.0))
+
+last = comm.rank == comm.size - 1
+with pytest.raises(mpidnc.InputError, match="noise_power is -1"):
+    mpidnc.detect(islands, y, -1 if last else 1, comm=comm)
+with pytest.raises(mpidnc.InputError, match="intracommunicator"):
+    mpidnc.analyze(islands, comm="world")
+if comm.size > 1:
+    with pytest.raises(mpidnc.InputError, match="differ in the links of H"):
+        mpidnc.analyze(islands.T if last else islands, comm=comm)
+    with pytest.raises(mpidnc.InputError, match="differ in the shape of y"):
+        mpidnc.detect(islands, y[:, None] if last else y, 1, comm=comm)
+print("agrees", flush=True)

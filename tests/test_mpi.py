@@ -1,0 +1,122 @@
+import json
+import os
+
+import h5py
+import numpy as np
+import pytest
+from commands import ROOT, facts, mpidnc, python, refusal
+from files import complex_normal, dense_answer, replace, write_network
+from networks import assert_close
+
+RANKS = [1, 2, 3, 5, 8]
+SIZES = [(250, 500), (400, 400), (500, 200)]
+CLUSTERINGS = [[], ["--clustering", "grid", "--cell-size", "4500,2000"]]
+
+
+def program(name, *arguments, ranks):
+    run = python(
+        *("-m", "mpi4py", ROOT / "tests" / "programs" / name, *arguments),
+        ranks=ranks,
+        env={**os.environ, "PYTHONPATH": str(ROOT / "tests")},
+    )
+    assert run.returncode == 0, run.stderr
+    return run.stdout
+
+
+def commands(ranks, command_lines):
+    """Several commands in one launch, since starting eight interpreters takes longer than they do."""
+    program("commands_in_turn.py", json.dumps([list(map(str, line)) for line in command_lines]), ranks=ranks)
+
+
+def assert_is_the_dense_answer(network, result):
+    with h5py.File(network) as source, h5py.File(result) as file:
+        assert list(file["epochs"]) == list(source["epochs"])
+        for name, epoch in file["epochs"].items():
+            for snapshot in range(len(source["epochs"][name]["h"])):
+                x_hat, omega = dense_answer(network, name, snapshot)
+                assert_close(epoch["x_hat"][snapshot], x_hat)
+                assert epoch["residual"][snapshot] < 1e-10
+                if "omega" in epoch:
+                    assert_close(epoch["omega"][snapshot], omega)
+
+
+@pytest.mark.parametrize("ranks", RANKS)
+def test_every_rank_count_proportion_and_clustering_gives_the_dense_formula(tmp_path, ranks):
+    networks = [write_network(tmp_path / f"{n}x{k}.h5", n, k, seed=n) for n, k in SIZES]
+    jobs = [(network, options) for network in networks for options in CLUSTERINGS]
+    jobs += [(networks[1], ["--side", side, "--omega"]) for side in ("rrh", "user", "joint")]
+    jobs += [(write_network(tmp_path / "one.h5", 1, 1), options) for options in CLUSTERINGS]
+    jobs += [(write_network(tmp_path / "unplaced.h5", 300, 300, positions=False), [])]
+    jobs += [(write_network(tmp_path / "islands.h5", 300, 300, d0=200), options) for options in CLUSTERINGS]
+    results = [tmp_path / f"out{number}.h5" for number in range(len(jobs))]
+    commands(
+        ranks,
+        [
+            ["detect", net, "-o", out, "--groups", 1, *more]
+            for (net, more), out in zip(jobs, results, strict=True)
+        ],
+    )
+    for (network, _), result in zip(jobs, results, strict=True):
+        assert_is_the_dense_answer(network, result)
+
+
+def test_groups_share_out_the_snapshots_of_all_epochs(tmp_path):
+    network = write_network(tmp_path / "net.h5", 200, 180, epochs=3, snapshots=3)
+    single = write_network(tmp_path / "single.h5", 200, 180, snapshots=1)
+    jobs = [(network, ["--groups", 2], 2), (network, ["--groups", 5], 5), (network, [], 5)]
+    jobs += [(single, ["--groups", 3], 3), (single, [], 1)]
+    commands(5, [["detect", net, "-o", tmp_path / f"{n}.h5", *more] for n, (net, more, _) in enumerate(jobs)])
+    for number, (source, _, groups) in enumerate(jobs):
+        assert_is_the_dense_answer(source, tmp_path / f"{number}.h5")
+        with h5py.File(tmp_path / f"{number}.h5") as file:
+            assert (file.attrs["ranks"], file.attrs["groups"]) == (5, groups)
+
+
+@pytest.mark.parametrize("ranks", [1, 3, 4])
+def test_the_api_is_collective(ranks):
+    assert program("collective_api.py", ranks=ranks).count("agrees") == ranks
+
+
+def test_detect_reports_once_under_a_launcher(tmp_path):
+    network = write_network(tmp_path / "net.h5", 100, 100)
+    report = facts("detect", network, "-o", tmp_path / "out.h5", ranks=2)
+    assert (report["snapshots"], report["ranks"], report["unsolved"]) == (2, 2, [])
+    assert_is_the_dense_answer(network, tmp_path / "out.h5")
+
+
+def test_an_unsolvable_snapshot_is_reported_and_the_others_are_kept(tmp_path):
+    network = write_network(tmp_path / "net.h5", 30, 30, d0=1e9)
+    replace(network, "epochs/0/h", lambda h: np.stack([h[0], np.full_like(h[1], 1e12)]))
+    replace(
+        network, "epochs/0/y", lambda y: np.stack([y[0], complex_normal(np.random.default_rng(0), 30, 3)])
+    )
+    run = mpidnc("detect", network, "-o", tmp_path / "out.h5", ranks=2)
+    assert run.returncode == 1
+    assert "epochs/0/x_hat[1]" in run.stderr
+    with h5py.File(tmp_path / "out.h5") as file:
+        assert_close(file["epochs/0/x_hat"][0], dense_answer(network, 0, 0)[0])
+        assert np.isnan(file["epochs/0/x_hat"][1]).all()
+
+
+@pytest.mark.parametrize("variable", ["OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS"])
+def test_a_wrong_launcher_is_refused(tmp_path, variable):
+    network = write_network(tmp_path / "net.h5", 10, 10)
+    message = refusal("detect", network, "-o", tmp_path / "out.h5", env={**os.environ, variable: "4"})
+    assert f"wrong launcher: {variable} is 4" in message
+    assert list(tmp_path.iterdir()) == [network]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--groups", "3"], "this run has 2"),
+        (["--groups", "0"], "'0' is not a whole number of 1 or more"),
+        (["--cell-size", "5000"], "belongs to --clustering grid"),
+        (["--clustering", "grid", "--cell-size", "3000,4000"], "fall from layer to layer"),
+        (["--clustering", "grid", "--cell-size", "5"], "epochs/0: a cell of 5 m is all margin"),
+    ],
+)
+def test_bad_options_get_one_message_on_two_ranks(tmp_path, options, message):
+    network = write_network(tmp_path / "net.h5", 10, 10)
+    assert message in refusal("detect", network, "-o", tmp_path / "out.h5", *options, ranks=2)
+    assert list(tmp_path.iterdir()) == [network]
