@@ -1,0 +1,5 @@
+from mpidnc.arrays import Real
+
+def walk(
+    rrh_xy: Real, box_rows: Real, leaves: Real, radius: float, alpha: float, tolerance: float
+) -> Real: ...

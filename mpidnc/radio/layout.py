@@ -1,0 +1,75 @@
+"""Where RRHs and users stand. Positions are rows of (x, y) in metres."""
+
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from mpidnc.arrays import Real
+
+CURVE_BITS = 20  # the curve tells apart points a millionth of the layout's width from each other
+
+
+class Region(Protocol):
+    def draw(self, count: int, random: np.random.Generator) -> Real:
+        """`count` independent positions."""
+
+
+@dataclass(frozen=True)
+class Disc:
+    """Uniform on a disc round the origin."""
+
+    radius: float
+
+    @classmethod
+    def holding(cls, count: int, per_square_km: float) -> "Disc":
+        return cls(1000 * math.sqrt(count / (math.pi * per_square_km)))
+
+    def draw(self, count: int, random: np.random.Generator) -> Real:
+        distance = self.radius * np.sqrt(random.random(count))
+        angle = random.uniform(0, 2 * math.pi, count)
+        return np.column_stack([distance * np.cos(angle), distance * np.sin(angle)])
+
+
+@dataclass(frozen=True)
+class Rectangle:
+    """Uniform on [0, width] x [0, height]."""
+
+    width: float
+    height: float
+
+    def draw(self, count: int, random: np.random.Generator) -> Real:
+        return random.uniform(0, [self.width, self.height], (count, 2))
+
+
+@dataclass(frozen=True)
+class AroundSites:
+    """Normal round a site picked at random, so that the density follows the sites' however uneven it is."""
+
+    site_xy: Real
+    spread: float  # the standard deviation of each coordinate
+
+    def draw(self, count: int, random: np.random.Generator) -> Real:
+        home = random.integers(len(self.site_xy), size=count)
+        return self.site_xy[home] + random.normal(0, self.spread, (count, 2))
+
+
+def place(region: Region, count: int, random: np.random.Generator) -> Real:
+    """Random positions in the order of a Hilbert curve, so that neighbours in space are so in memory."""
+    xy = region.draw(count, random)
+    return xy[np.argsort(_along_hilbert_curve(xy), kind="stable")]
+
+
+def _along_hilbert_curve(xy: Real) -> Real:
+    """How many cells the curve passes before it reaches each point's."""
+    width = float(np.ptp(xy, axis=0).max()) or 1.0
+    x, y = ((xy - xy.min(axis=0)) / width * (2**CURVE_BITS - 1)).T.astype(np.int32, order="C")
+    passed = np.zeros(len(xy))
+    for bit in reversed(range(CURVE_BITS)):
+        right, upper = (x >> bit) & 1, (y >> bit) & 1
+        passed = 4 * passed + ((3 * right) ^ upper)
+        # The lower quadrants hold mirror images of the curve, each about one of the diagonals.
+        mirror = -(right & ~upper)
+        x, y = np.where(upper, x, y ^ mirror), np.where(upper, y, x ^ mirror)
+    return passed

@@ -1,0 +1,56 @@
+"""The pairs of an RRH and a user that are closer than a threshold."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from mpidnc.arrays import Index, Mask, Real
+from mpidnc.errors import InputError
+
+MOST_LINKS = 2**31 - 1  # links are counted in 32 bits
+SAMPLE_SIZE = 2048
+LINKS_PER_BLOCK = 2**20  # the search needs several times the memory of its result, so it goes by blocks
+
+
+@dataclass(frozen=True)
+class Links:
+    """Sorted by RRH, then by user."""
+
+    rrh: Index
+    user: Index
+    distance: Real
+
+    def __len__(self) -> int:
+        return len(self.distance)
+
+    def select(self, chosen: Mask) -> "Links":
+        return Links(self.rrh[chosen], self.user[chosen], self.distance[chosen])
+
+
+def sample_of(xy: Real) -> Real:
+    """Enough of the positions to estimate a mean over them, and the same ones every time."""
+    return xy if len(xy) <= SAMPLE_SIZE else np.random.default_rng(0).choice(xy, SAMPLE_SIZE, replace=False)
+
+
+def find_links(rrh_xy: Real, user_xy: Real, d0: float, limit: int = MOST_LINKS) -> Links:
+    """All pairs less than d0 apart. Refuses, before listing any, if it expects more than `limit`."""
+    users = KDTree(user_xy)
+    sample = sample_of(rrh_xy)
+    per_rrh = float(KDTree(sample).count_neighbors(users, d0)) / len(sample)
+    if per_rrh * len(rrh_xy) > limit:
+        raise InputError(
+            f"d0 = {d0:,.0f} m gives about {per_rrh * len(rrh_xy):,.0f} links ({per_rrh:,.0f} per RRH), "
+            f"and there is memory for {limit:,}; lower rho, d0, the SNR or the number of users"
+        )
+    block = math.ceil(LINKS_PER_BLOCK / max(per_rrh, 1))
+    rrh, user, distance = [], [], []
+    for first in range(0, len(rrh_xy), block):
+        pairs = KDTree(rrh_xy[first : first + block]).sparse_distance_matrix(users, d0, output_type="ndarray")
+        order = np.argsort(pairs["i"] * len(user_xy) + pairs["j"])
+        order = order[pairs["v"][order] < d0]  # the search includes d0 itself
+        rrh.append((first + pairs["i"][order]).astype(np.int32))
+        user.append(pairs["j"][order].astype(np.int32))
+        distance.append(pairs["v"][order])
+    return Links(np.concatenate(rrh), np.concatenate(user), np.concatenate(distance))
