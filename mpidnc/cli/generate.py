@@ -1,0 +1,82 @@
+"""mpidnc generate: simulate a network and write its channel snapshots."""
+
+import argparse
+from dataclasses import asdict, fields
+from pathlib import Path
+from statistics import fmean
+
+from mpidnc.cli.report import Progress, Report, say
+from mpidnc.radio.modulation import MODULATIONS
+from mpidnc.workflows.generate import generate
+from mpidnc.workflows.scenario import DEFAULT_DENSITY, DEFAULT_RHO, DEFAULT_USER_SPREAD, Scenario
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="FILE", help="the file to write")
+    parser.add_argument("--force", action="store_true", help="replace the output if it exists")
+
+    add = parser.add_argument_group("RRHs at random").add_argument
+    add("--rrhs", type=int, metavar="N", help="how many; give this or --sites")
+    add("--density", type=float, metavar="PER_KM2", help=f"on a disc at this density ({DEFAULT_DENSITY:g})")
+    add("--radius", type=float, metavar="M", help="or on a disc of this radius")
+    add("--rectangle", type=_sides, metavar="W,H", help="or on a rectangle with these sides, in metres")
+
+    add = parser.add_argument_group("RRHs from a site list").add_argument
+    add("--sites", type=Path, metavar="FILE", help="CSV or TSV, in degrees or metres")
+    add("--site-columns", metavar="NAMES", help="lat=NAME,lon=NAME or x=NAME,y=NAME (found by their names)")
+    add("--user-spread", type=float, metavar="M", help=f"of users round the sites ({DEFAULT_USER_SPREAD:g})")
+
+    add = parser.add_argument_group("users").add_argument
+    add("--users", type=int, metavar="K", help="how many (as many as RRHs)")
+    add("--snr-db", type=float, metavar="DB", help="mean transmit power over the noise (%(default)g)")
+    add("--power-spread-db", type=float, metavar="DB", help="range of the users' powers (%(default)g)")
+    add("--modulation", type=str.lower, choices=MODULATIONS, help="of their symbols (%(default)s)")
+
+    add = parser.add_argument_group("channel").add_argument
+    add("--rho", type=float, help=f"the SINR ratio to keep, which sets d0 ({DEFAULT_RHO:g})")
+    add("--d0", type=float, metavar="M", help="or keep the links shorter than this")
+    add("--alpha", type=float, help="path loss exponent (%(default)g)")
+    add("--r0", type=float, metavar="M", help="minimum distance (%(default)g)")
+
+    add = parser.add_argument_group("time").add_argument
+    add("--epochs", type=int, metavar="E", help="draws of the users (%(default)s)")
+    add("--snapshots", type=int, metavar="S", help="draws of the fading in each epoch (%(default)s)")
+    add("--symbols", type=int, metavar="T", help="received vectors in each snapshot (%(default)s)")
+    add("--seed", type=int, help="the same seed gives the same file (%(default)s)")
+    parser.set_defaults(**{field.name: field.default for field in fields(Scenario)})
+
+
+def _sides(text: str) -> tuple[float, float]:
+    try:
+        width, height = map(float, text.split(","))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a width and a height like 4000,2500") from None
+    return width, height
+
+
+def run(args: argparse.Namespace) -> Report:
+    scenario = Scenario(**{field.name: getattr(args, field.name) for field in fields(Scenario)})
+    summary = generate(
+        scenario,
+        args.output,
+        force=args.force,
+        progress=Progress("snapshots"),
+        warn=lambda message: say(f"warning: {message}"),
+    )
+    counts = {"epochs": scenario.epochs, "snapshots": scenario.snapshots, "symbols": scenario.symbols}
+    links = fmean(summary.links)
+    means = "" if scenario.epochs == 1 else ", on average"
+    dropped = "simulated one by one" if summary.dropped_links == "exact" else "simulated as Gaussian noise"
+    lines = [
+        f"Wrote {args.output} ({summary.file_bytes / 1e6:,.1f} MB)",
+        f"  network  {_count(summary.rrhs, 'RRH')}, {_count(summary.users, 'user')}",
+        f"  links    {links:,.0f} within d0 = {fmean(summary.d0):,.1f} m "
+        f"({links / summary.rrhs:,.1f} per RRH){means}; the rest {dropped}",
+        f"  signal   {_count(scenario.epochs, 'epoch')} x {_count(scenario.snapshots, 'snapshot')} x "
+        f"{_count(scenario.symbols, f'{scenario.modulation} symbol')}",
+    ]
+    return Report("\n".join(lines), {"output": str(args.output), **asdict(summary), **counts})
+
+
+def _count(number: int, thing: str) -> str:
+    return f"{number:,} {thing}{'' if number == 1 else 's'}"

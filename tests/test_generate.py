@@ -1,0 +1,183 @@
+"""`mpidnc generate`, with its files read by plain h5py."""
+
+import tracemalloc
+
+import h5py
+import numpy as np
+import pytest
+from commands import ROOT, facts, mpidnc, python, refusal
+from scipy.sparse import csr_array
+from scipy.spatial.distance import cdist
+
+from mpidnc.errors import InputError
+from mpidnc.workflows.generate import generate
+from mpidnc.workflows.scenario import RANGES, Scenario
+
+DATA = ROOT / "data"
+
+
+@pytest.fixture
+def output(tmp_path):
+    return tmp_path / "net.h5"
+
+
+def contents(path):
+    """Every dataset by its path, and every attribute by 'path@name'."""
+    with h5py.File(path) as file:
+        names = [""]
+        file.visit(names.append)
+        found = {f"{name}@{key}": value for name in names for key, value in file[f"/{name}"].attrs.items()}
+        return found | {name: file[name][()] for name in names[1:] if isinstance(file[name], h5py.Dataset)}
+
+
+def test_the_file_follows_the_options(output):
+    options = "--rrhs 60 --users 45 --rectangle 3000,1000 --d0 400 --alpha 3 --r0 5 --snr-db 70"
+    options += " --power-spread-db 10 --modulation 16qam --epochs 2 --snapshots 3 --symbols 5 --seed 7"
+    report = facts("generate", "-o", output, *options.split())
+    file = contents(output)
+    assert (file["@format"], file["@version"], file["@seed"], file["@r0"]) == ("mpidnc-snapshots", 1, 7, 5)
+    assert ((file["rrh_xy"] >= 0) & (file["rrh_xy"] <= [3000, 1000])).all()
+    assert not np.array_equal(file["epochs/0/user_xy"], file["epochs/1/user_xy"])
+    with h5py.File(output) as opened:
+        for epoch, links in zip(opened["epochs"].values(), report["links"], strict=True):
+            assert dict(epoch.attrs) == {"d0": 400, "modulation": "16qam", "dropped_links": "exact"}
+            for name, shape in {"h": (3, links), "y": (3, 60, 5), "x": (3, 45, 5)}.items():
+                assert (epoch[name].shape, epoch[name].dtype, epoch[name].chunks) == (shape, complex, None)
+            distance, power = cdist(file["rrh_xy"], epoch["user_xy"]), epoch["user_power"][()]
+            assert epoch["link_rrh"].dtype == epoch["link_user"].dtype == np.int32
+            np.testing.assert_array_equal([epoch["link_rrh"], epoch["link_user"]], np.nonzero(distance < 400))
+            np.testing.assert_allclose(epoch["residual_power"], (distance >= 400) / distance**3 @ power, 5e-3)
+            np.testing.assert_allclose(power.mean() / file["noise_power"], 1e7)
+            assert 5 < power.max() / power.min() <= 10
+            assert len(np.unique(epoch["x"])) == 16
+
+
+@pytest.mark.parametrize(("rrhs", "dropped_links"), [(500, "exact"), (3000, "gaussian")])
+def test_y_is_the_stored_channel_plus_the_stored_noise(output, rrhs, dropped_links):
+    generate(Scenario(rrhs=rrhs, rho=0.5, snapshots=8, symbols=8), output)
+    file = {name.removeprefix("epochs/0").lstrip("/"): value for name, value in contents(output).items()}
+    assert file["@dropped_links"] == dropped_links
+    assert file["residual_power"].mean() == pytest.approx(1, rel=0.01)
+    rest = [
+        y - csr_array((h, (file["link_rrh"], file["link_user"])), (rrhs, rrhs)) @ (1e4 * x)
+        for h, y, x in zip(file["h"], file["y"], file["x"], strict=True)
+    ]
+    noise = (file["noise_power"] + file["residual_power"])[:, None]
+    assert np.mean(np.abs(rest) ** 2 / noise) == pytest.approx(1, rel=0.03)
+
+
+def test_the_same_seed_gives_the_same_bytes_also_under_a_launcher(tmp_path):
+    facts("generate", "-o", tmp_path / "a.h5", "--rrhs", 50, "--epochs", 2)
+    facts("generate", "-o", tmp_path / "b.h5", "--rrhs", 50, "--epochs", 2, ranks=2)
+    assert (tmp_path / "a.h5").read_bytes() == (tmp_path / "b.h5").read_bytes()
+    generate(Scenario(rrhs=50, epochs=3, snapshots=2), tmp_path / "longer.h5")
+    generate(Scenario(rrhs=50, epochs=2, seed=1), tmp_path / "other.h5")
+    first, longer, other = (
+        contents(tmp_path / name)["epochs/1/y"][0] for name in ["a.h5", "longer.h5", "other.h5"]
+    )
+    assert (first == longer).all()
+    assert (first != other).all()
+
+
+def test_users_stand_round_sites_that_keep_their_order(tmp_path, output):
+    sites = tmp_path / "sites.csv"
+    sites.write_text("a;b\n90000;0\n;?\n0;0\n0;0\n")
+    options = ["--sites", sites, "--site-columns", "x=a,y=b", "--users", 900, "--user-spread", 40]
+    run = mpidnc("generate", "-o", output, *options)
+    assert "3 RRHs, 900 users" in run.stdout
+    assert f"warning: {sites}: skipped 1 row" in run.stderr
+    file = contents(output)
+    assert file["rrh_xy"].tolist() == [[90000, 0], [0, 0], [0, 0]]
+    distance = cdist(file["epochs/0/user_xy"], file["rrh_xy"])
+    assert np.mean(distance.min(axis=1) ** 2) == pytest.approx(2 * 40**2, rel=0.15)
+    assert np.mean(distance.argmin(axis=1) == 0) == pytest.approx(1 / 3, rel=0.15)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"rrhs": 1},
+        {"rrhs": 1, "users": 40},
+        {"rrhs": 40, "users": 1},
+        {"rrhs": 30, "radius": 1e-3, "r0": 1e-3, "alpha": 10, "snr_db": 300, "power_spread_db": 200},
+        {"rrhs": 30, "radius": 1e8, "d0": 1e9, "alpha": 10, "snr_db": -100},
+        {"rrhs": 30, "rho": 1e-320, "seed": 2**63 - 1},
+        {"sites": DATA / "sites.csv", "user_spread": 0},
+    ],
+)
+def test_extreme_settings_give_finite_files(output, options):
+    generate(Scenario(**options), output)
+    assert all(np.isfinite(values).all() for name, values in contents(output).items() if "@" not in name)
+
+
+def test_a_network_with_no_link_is_written_with_a_warning(output):
+    warnings = []
+    assert generate(Scenario(rrhs=5, snr_db=0), output, warn=warnings.append).links == [0]
+    assert "has no link" in warnings[0]
+    assert contents(output)["epochs/0/h"].shape == (1, 0)
+
+
+def test_memory_grows_with_neither_n_times_k_nor_the_snapshots(output):
+    peaks = []
+    for snapshots in (1, 12):
+        tracemalloc.start()
+        generate(Scenario(rrhs=8000, snapshots=snapshots, symbols=8), output, force=True)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[0] < 8000 * 8000 / 4
+    assert peaks[1] < 1.1 * peaks[0]
+
+
+@pytest.mark.parametrize("name", [*RANGES, "rho"])
+@pytest.mark.parametrize("value", [float("nan"), float("inf"), -1000, 10**30])
+def test_every_number_is_checked(name, value):
+    base = {"sites": DATA / "sites.csv"} if name == "user_spread" else {"rrhs": 5}
+    with pytest.raises(InputError, match=f"--{name.replace('_', '-')} is "):
+        Scenario(**base | {name: (1, value) if name == "rectangle" else value})
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({}, "give the RRHs"),
+        ({"rrhs": 0}, "--rrhs is 0"),
+        ({"rrhs": 5, "rho": 1}, "below 1"),
+        ({"rrhs": 5, "d0": 2, "r0": 2}, "above the minimum distance"),
+        ({"rrhs": 5, "rho": 0.9, "d0": 100}, "--rho and --d0 exclude each other"),
+        ({"rrhs": 5, "sites": DATA / "sites.csv"}, "--rrhs and --sites exclude"),
+        ({"radius": 5, "sites": DATA / "sites.csv"}, "--sites and --radius exclude"),
+        ({"rrhs": 5, "user_spread": 10}, "only to a site list"),
+        ({"rrhs": 5, "modulation": "bpsk"}, "must be one of"),
+        ({"sites": DATA / "absent.csv"}, "absent.csv: cannot be read: no such file"),
+        ({"sites": DATA}, "cannot be read: is a directory"),
+        ({"rrhs": 10**8, "symbols": 10**6}, "GB of memory"),
+        ({"rrhs": 60_000, "d0": 1e6}, "about 3,600,000,000 links"),
+        ({"rrhs": 100, "snapshots": 10**9, "epochs": 10**6}, "GB free"),
+    ],
+)
+def test_a_refusal_leaves_nothing_behind(output, options, message):
+    with pytest.raises(InputError, match=message):
+        generate(Scenario(**options), output)
+    assert not list(output.parent.iterdir())
+
+
+def test_the_command_protects_existing_files(output):
+    output.write_text("x,y\n0,0\n")
+    assert "--force" in refusal("generate", "-o", output, "--rrhs", 5)
+    assert "is the input" in refusal("generate", "-o", output, "--sites", output, "--force")
+    assert "width and a height" in refusal("generate", "-o", output, "--rrhs", 5, "--rectangle", "3")
+    assert output.read_text() == "x,y\n0,0\n"
+
+
+def test_the_samples_can_be_remade(tmp_path):
+    run = python(DATA / "remake.py", tmp_path)
+    assert run.returncode == 0, run.stderr
+    assert (tmp_path / "sites.csv").read_text() == (DATA / "sites.csv").read_text()
+    remade, stored = contents(tmp_path / "sample.h5"), contents(DATA / "sample.h5")
+    assert remade.keys() == stored.keys()
+    for name in stored.keys() - {"@mpidnc_version"}:
+        if isinstance(stored[name], str):
+            assert remade[name] == stored[name]
+        else:
+            np.testing.assert_allclose(remade[name], stored[name], rtol=1e-6, err_msg=name)
+    assert sum((DATA / name).stat().st_size for name in ["sites.csv", "sample.h5"]) < 1e6
