@@ -59,6 +59,8 @@ def read_table(path: Path, is_header: Callable[[list[str]], bool], wanted: str) 
     lines = io.StringIO(_read_text(path), newline=None).readlines()
     for separator in SEPARATORS:
         for line in range(1, min(len(lines), MOST_TITLE_LINES + 1) + 1):
+            if separator == " " and re.search("[,;|]", lines[line - 1]):
+                continue  # its words are not its cells
             reader = csv.reader(
                 _from_header(lines, line, separator), delimiter=separator, skipinitialspace=True
             )
