@@ -58,8 +58,7 @@ class Links:
 
     def _matches(self, matrix: Any) -> bool:
         return (
-            sparse.issparse(matrix)
-            and matrix.format == "csr"
+            isinstance(matrix, sparse.csr_array | sparse.csr_matrix)
             and matrix.data.shape == self.user.shape
             and np.array_equal(matrix.indptr, self.start)
             and np.array_equal(matrix.indices, self.user)
@@ -73,19 +72,17 @@ class Links:
         if not np.isfinite(np.vdot(values, values)):
             for link in np.flatnonzero(~np.isfinite(values))[:1]:
                 cause = "NaN" if np.isnan(values[link]) else "infinite"
-                raise InputError(
-                    f"H[{self.rrh[link]}, {self.user[link]}] is {cause}; repair it or set it to 0"
-                )
+                raise InputError(f"H[{self.rrh[link]}, {self.user[link]}] is {cause}; repair it or set it to 0")
         return values
 
 
 def _by_rows(H: Any) -> Any:
     """H as a canonical CSR array. H is left as it is, although SciPy sorts and prunes in place."""
-    if not sparse.issparse(H):
-        H = _numbers(H, "H", "biufc")
+    is_dense = not sparse.issparse(H)
+    H = _numbers(H, "H", "biufc") if is_dense else H
     if H.ndim != 2:
         raise InputError(f"H has shape {H.shape}; it must be a matrix of N antennas by K users")
-    if not sparse.issparse(H):
+    if is_dense:
         return sparse.csr_array(H.astype(complex, copy=False))
     try:
         H = H.copy()

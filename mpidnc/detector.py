@@ -38,9 +38,7 @@ def analyze(
         rrh_xy = arguments.positions(rrh_xy, "rrh_xy", antennas)
         user_xy = arguments.positions(user_xy, "user_xy", users)
     if team.size > 1:
-        parts = [
-            b"" if part is None else part.tobytes() for part in (links.start, links.user, rrh_xy, user_xy)
-        ]
+        parts = [b"" if part is None else part.tobytes() for part in (links.start, links.user, rrh_xy, user_xy)]
         _require_same(team, (links.shape, *map(zlib.crc32, parts)), "the links of H or the positions")
     return Plan(links, Network(antennas, users, links.rrh, links.user, rrh_xy, user_xy), team)
 

@@ -12,9 +12,7 @@ def complex_normal(rng, *shape):
     return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)
 
 
-def write_network(
-    path, rrhs, users, *, seed=0, epochs=1, snapshots=2, vectors=3, positions=True, symbols=True, d0=D0
-):
+def write_network(path, rrhs, users, *, seed=0, epochs=1, snapshots=2, vectors=3, positions=True, symbols=True, d0=D0):
     """A square network with its links in random order. Epoch i has `users + i` users."""
     rng = np.random.default_rng(seed)
     side = 1000 * np.sqrt(rrhs / RRHS_PER_KM2)

@@ -45,9 +45,7 @@ def test_dissection_gives_a_nested_dbbd_matrix(network):
     assert_nested_dbbd(dissect(joint_graph(H), None, Team()), sparse.block_array([[None, H], [H.T, None]]))
 
 
-@given(
-    awkward(), st.sampled_from([(4000,), (3000, 1000), (8000, 4000, 2000)]), st.sampled_from([0, 250, 400])
-)
+@given(awkward(), st.sampled_from([(4000,), (3000, 1000), (8000, 4000, 2000)]), st.sampled_from([0, 250, 400]))
 def test_labelling_gives_a_nested_dbbd_matrix(network, cell_sizes, margin):
     H, rrh_xy, _ = network
     xy = np.zeros((H.shape[0], 2)) if rrh_xy is None else rrh_xy

@@ -19,9 +19,7 @@ def pair(folder, rrhs=30, users=25, **options):
 
 def mean_squared_error(net, output):
     with h5py.File(net, "r") as sent, h5py.File(output, "r") as found:
-        errors = [
-            (found[f"epochs/{i}/x_hat"][:] - epoch["x"][:]).ravel() for i, epoch in sent["epochs"].items()
-        ]
+        errors = [(found[f"epochs/{i}/x_hat"][:] - epoch["x"][:]).ravel() for i, epoch in sent["epochs"].items()]
     return np.nanmean(np.abs(np.concatenate(errors)) ** 2)
 
 

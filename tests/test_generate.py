@@ -72,9 +72,7 @@ def test_the_same_seed_gives_the_same_bytes_also_under_a_launcher(tmp_path):
     assert (tmp_path / "a.h5").read_bytes() == (tmp_path / "b.h5").read_bytes()
     generate(Scenario(rrhs=50, epochs=3, snapshots=2), tmp_path / "longer.h5")
     generate(Scenario(rrhs=50, epochs=2, seed=1), tmp_path / "other.h5")
-    first, longer, other = (
-        contents(tmp_path / name)["epochs/1/y"][0] for name in ["a.h5", "longer.h5", "other.h5"]
-    )
+    first, longer, other = (contents(tmp_path / name)["epochs/1/y"][0] for name in ["a.h5", "longer.h5", "other.h5"])
     assert (first == longer).all()
     assert (first != other).all()
 

@@ -51,10 +51,7 @@ def test_every_rank_count_proportion_and_clustering_gives_the_dense_formula(tmp_
     results = [tmp_path / f"out{number}.h5" for number in range(len(jobs))]
     commands(
         ranks,
-        [
-            ["detect", net, "-o", out, "--groups", 1, *more]
-            for (net, more), out in zip(jobs, results, strict=True)
-        ],
+        [["detect", net, "-o", out, "--groups", 1, *more] for (net, more), out in zip(jobs, results, strict=True)],
     )
     for (network, _), result in zip(jobs, results, strict=True):
         assert_is_the_dense_answer(network, result)
@@ -87,9 +84,7 @@ def test_detect_reports_once_under_a_launcher(tmp_path):
 def test_an_unsolvable_snapshot_is_reported_and_the_others_are_kept(tmp_path):
     network = write_network(tmp_path / "net.h5", 30, 30, d0=1e9)
     replace(network, "epochs/0/h", lambda h: np.stack([h[0], np.full_like(h[1], 1e12)]))
-    replace(
-        network, "epochs/0/y", lambda y: np.stack([y[0], complex_normal(np.random.default_rng(0), 30, 3)])
-    )
+    replace(network, "epochs/0/y", lambda y: np.stack([y[0], complex_normal(np.random.default_rng(0), 30, 3)]))
     run = mpidnc("detect", network, "-o", tmp_path / "out.h5", ranks=2)
     assert run.returncode == 1
     assert "epochs/0/x_hat[1]" in run.stderr
@@ -120,3 +115,12 @@ def test_bad_options_get_one_message_on_two_ranks(tmp_path, options, message):
     network = write_network(tmp_path / "net.h5", 10, 10)
     assert message in refusal("detect", network, "-o", tmp_path / "out.h5", *options, ranks=2)
     assert list(tmp_path.iterdir()) == [network]
+
+
+def test_progress_arrives_under_a_launcher_while_the_run_lasts(tmp_path):
+    network = write_network(tmp_path / "net.h5", 20, 20, snapshots=6)
+    eager = "import sys, mpidnc.cli.report as r, mpidnc.cli.main as m; r.PROGRESS_SECONDS = 0; sys.exit(m.main())"
+    run = python("-c", eager, "detect", network, "-o", tmp_path / "out.h5", "--groups", 1, ranks=2)
+    assert [line.split(",")[0] for line in run.stderr.splitlines()] == [
+        f"mpidnc: {done} of 6 snapshots" for done in range(1, 6)
+    ]

@@ -154,9 +154,7 @@ def test_d0_holds_where_the_sample_misses_the_only_busy_rrh(random):
 
 def test_d0_matches_the_paper(random):
     """688 m is the root of Theorem 1 at r = 20 km and 10 users per km², under the exact distance law."""
-    assert sparsify_for(network_on(Disc(20_000), 12_566, 12_566, random), 0.95).d0 == pytest.approx(
-        688, rel=0.01
-    )
+    assert sparsify_for(network_on(Disc(20_000), 12_566, 12_566, random), 0.95).d0 == pytest.approx(688, rel=0.01)
 
 
 def test_links_fade_as_rayleigh_about_the_path_loss(random):
@@ -182,9 +180,7 @@ def test_y_carries_the_noise_and_the_dropped_links(exact, random):
     sparse = sparsify_at(network, 200)
     assert sparse.residual_power.max() > 0.5
     uplink = prepare_uplink(network, sparse, exact)
-    rest = np.hstack(
-        [unexplained(network, sparse, draw_snapshot(uplink, 4, "qpsk", random)) for _ in range(1500)]
-    )
+    rest = np.hstack([unexplained(network, sparse, draw_snapshot(uplink, 4, "qpsk", random)) for _ in range(1500)])
     expected = 1 + dense_residual(network.rrh_xy, network.user_xy, network.user_power, 200)
     np.testing.assert_allclose((abs(rest) ** 2).mean(axis=1), expected, rtol=0.08)
 

@@ -35,10 +35,7 @@ def geodesics(lon_lat):
 @pytest.mark.parametrize(
     "content",
     [
-        *(
-            DEGREES.encode(code)
-            for code in ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
-        ),
+        *(DEGREES.encode(code) for code in ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]),
         *(DEGREES.replace(",", separator) for separator in [";", "\t", "|", " ", "   ", ", ", " ; "]),
         *(DEGREES.replace("\n", end) for end in ["\r\n", "\r", "\r\r\n", ",,\n", "\n\n,,\n"]),
         *(title + DEGREES for title in ["Sites: lat, lon\n\n", '"Open quote\n', "sep=,\n", "# ", "\n\n"]),

@@ -229,9 +229,7 @@ BAD_STRUCTURE = {
     "noise_power holds values of type complex128, but must hold real": stored("noise_power", cast("c16")),
     "noise_power has shape (3, 4), but must be N": stored("noise_power", lambda v: v.reshape(3, 4)),
     "noise_power stands for 0 antennas": stored("noise_power", lambda v: v[:0]),
-    "rrh_xy has shape (2, 12), but must be N x xy with N = 12, xy = 2; its axes": stored(
-        "rrh_xy", np.transpose
-    ),
+    "rrh_xy has shape (2, 12), but must be N x xy with N = 12, xy = 2; its axes": stored("rrh_xy", np.transpose),
     "epochs/0/y has shape (1, 12, 3), but must be S x N x T with S = 2, N = 12": stored(Y, lambda v: v[:1]),
     "epochs/0/y has shape (2, 12), but must be S x N x T": stored(Y, lambda v: v[..., 0]),
     "epochs/0/x has shape (2, 8, 3)": stored(X, lambda v: v[:, 1:]),
@@ -263,9 +261,7 @@ BAD_VALUES = {
     "epochs/0: attribute d0 is 'far'": marked("d0", "far", "epochs/0"),
     "epochs/1: attribute modulation is '8psk'; give one of": marked("modulation", "8psk", "epochs/1"),
     "epochs/0/h[0] cannot be read: the file is damaged": partial(recreate_h, raw=b"junk", compression="gzip"),
-    "epochs/0/h needs HDF5 filter 399": partial(
-        recreate_h, raw=b"junk", compression=399, allow_unknown_filter=True
-    ),
+    "epochs/0/h needs HDF5 filter 399": partial(recreate_h, raw=b"junk", compression=399, allow_unknown_filter=True),
 }
 
 

@@ -132,7 +132,7 @@ def test_writers_fill_one_result_at_once_and_in_any_order(tmp_path):
                 assert np.array_equal(result.epoch(index).read(name, snapshot), values[snapshot])
 
 
-@pytest.mark.parametrize(("snapshot", "shape"), [(3, (5, 2)), (-1, (5, 2)), (0, (2, 5))])
+@pytest.mark.parametrize(("snapshot", "shape"), [(3, (5, 2)), (-1, (5, 2)), (0, (2, 5)), (0, (6, 2))])
 def test_a_write_cannot_stray_into_its_neighbours(tmp_path, snapshot, shape):
     with (
         pytest.raises(ValueError, match="does not fit"),

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from itertools import pairwise
 from pathlib import Path
 
-from mpidnc.cli.report import Progress, Report
+from mpidnc.cli.report import Progress, Report, counted
 from mpidnc.errors import InputError
 from mpidnc.parallel.team import Team
 from mpidnc.system import Strategy
@@ -58,23 +58,19 @@ def run(args: argparse.Namespace, world: Team) -> Report:
     summary = detect_file(job, world, Progress("snapshots") if world.rank == 0 else lambda done, total: None)
     seconds = summary.seconds
     text = (
-        f"{args.output}: {_counted(summary.snapshots, 'snapshot')} in {seconds['total']:.2f} s on "
-        f"{_counted(summary.ranks, 'rank')} in {_counted(summary.groups, 'group')}\n"
+        f"{args.output}: {counted(summary.snapshots, 'snapshot')} in {seconds['total']:.2f} s on "
+        f"{counted(summary.ranks, 'rank')} in {counted(summary.groups, 'group')}\n"
         f"  seconds: {', '.join(f'{phase} {seconds[phase]:.2f}' for phase in PHASES)}\n"
         f"  largest residual: {summary.max_residual:.1e}"
     )
     failure = None
     if unsolved := summary.unsolved:
         failure = (
-            f"{args.output}: {_counted(len(unsolved), 'snapshot')} could not be solved accurately in double "
+            f"{args.output}: {counted(len(unsolved), 'snapshot')} could not be solved accurately in double "
             f"precision and hold NaN ({', '.join(unsolved[:5])}{', ...' * (len(unsolved) > 5)}); "
             "check that gains and powers are linear and in the same unit as the noise"
         )
     return Report(text, {"output": str(args.output), **asdict(summary)}, failure)
-
-
-def _counted(count: int, thing: str) -> str:
-    return f"{count} {thing}{'s' * (count != 1)}"
 
 
 def _count(text: str) -> int:
@@ -89,7 +85,5 @@ def _cell_sizes(text: str) -> tuple[float, ...]:
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is not a list of metres, such as 15000,5000") from None
     if not all(outer > inner for outer, inner in pairwise([math.inf, *sizes, 0])):
-        raise argparse.ArgumentTypeError(
-            f"{text!r}: sizes must be above 0, finite, and fall from layer to layer"
-        )
+        raise argparse.ArgumentTypeError(f"{text!r}: sizes must be above 0, finite, and fall from layer to layer")
     return sizes

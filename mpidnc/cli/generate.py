@@ -5,7 +5,7 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from statistics import fmean
 
-from mpidnc.cli.report import Progress, Report, say
+from mpidnc.cli.report import Progress, Report, counted, say
 from mpidnc.radio.modulation import MODULATIONS
 from mpidnc.workflows.generate import generate
 from mpidnc.workflows.scenario import DEFAULT_DENSITY, DEFAULT_RHO, DEFAULT_USER_SPREAD, Scenario
@@ -69,14 +69,10 @@ def run(args: argparse.Namespace) -> Report:
     dropped = "simulated one by one" if summary.dropped_links == "exact" else "simulated as Gaussian noise"
     lines = [
         f"Wrote {args.output} ({summary.file_bytes / 1e6:,.1f} MB)",
-        f"  network  {_count(summary.rrhs, 'RRH')}, {_count(summary.users, 'user')}",
+        f"  network  {counted(summary.rrhs, 'RRH')}, {counted(summary.users, 'user')}",
         f"  links    {links:,.0f} within d0 = {fmean(summary.d0):,.1f} m "
         f"({links / summary.rrhs:,.1f} per RRH){means}; the rest {dropped}",
-        f"  signal   {_count(scenario.epochs, 'epoch')} x {_count(scenario.snapshots, 'snapshot')} x "
-        f"{_count(scenario.symbols, f'{scenario.modulation} symbol')}",
+        f"  signal   {counted(scenario.epochs, 'epoch')} x {counted(scenario.snapshots, 'snapshot')} x "
+        f"{counted(scenario.symbols, f'{scenario.modulation} symbol')}",
     ]
     return Report("\n".join(lines), {"output": str(args.output), **asdict(summary), **counts})
-
-
-def _count(number: int, thing: str) -> str:
-    return f"{number:,} {thing}{'' if number == 1 else 's'}"

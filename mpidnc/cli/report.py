@@ -6,6 +6,8 @@ import sys
 import time
 from dataclasses import dataclass
 
+PROGRESS_SECONDS = 2.0
+
 
 @dataclass(frozen=True)
 class Report:
@@ -26,6 +28,10 @@ def _finite(value: object) -> object:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def counted(number: int, thing: str) -> str:
+    return f"{number:,} {thing}{'' if number == 1 else 's'}"
+
+
 def say(message: str) -> None:
     # One write, so that a launcher does not interleave it with another rank's.
     sys.stderr.write(f"mpidnc: {message}\n")
@@ -35,14 +41,13 @@ def say(message: str) -> None:
 class Progress:
     """A flushed line every few seconds. A launcher would hold a bar back until the end."""
 
-    def __init__(self, what: str, interval: float = 2.0) -> None:
+    def __init__(self, what: str) -> None:
         self._what = what
-        self._interval = interval
         self._started = self._shown = time.monotonic()
 
     def __call__(self, done: int, total: int) -> None:
         now = time.monotonic()
-        if now - self._shown >= self._interval and done < total:
+        if now - self._shown >= PROGRESS_SECONDS and 0 < done < total:
             self._shown = now
-            left = f", about {(now - self._started) * (total - done) / done:.0f} s left" if done else ""
-            say(f"{done} of {total} {self._what}{left}")
+            left = (now - self._started) * (total - done) / done
+            say(f"{done} of {total} {self._what}, about {left:.0f} s left")

@@ -12,7 +12,7 @@ def thinnest_border(graph: Graph, xy: Real | None, share: float | None = None) -
     n = graph.size
     if xy is None:
         one = _graph.hops(*graph, int(_graph.hops(*graph, 0).argmax()))
-        key = one - _graph.hops(*graph, int(one.argmax()))
+        key = (one - _graph.hops(*graph, int(one.argmax()))).astype(float)
     else:
         key = xy[:, xy.var(axis=0).argmax()]
     order = np.argsort(key).astype(np.int32)

@@ -21,7 +21,7 @@ class ClusterTree:
 
     @property
     def is_leaf(self) -> Mask:
-        return np.bincount(self.parent[:-1], minlength=len(self.parent)) == 0
+        return np.isin(np.arange(len(self.parent)), self.parent, invert=True)
 
 
 class TreeBuilder:

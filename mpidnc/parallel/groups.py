@@ -30,7 +30,7 @@ class Group:
         self.part = first / world.size, (first + self.team.size) / world.size  # of all the work
         self._leaders = world.split(0 if self.team.rank == 0 else None)
         self._on_progress = on_progress
-        self._done = 0
+        self._done = self._reported = self._done_elsewhere = 0
         self._all_ended = False
         self._any_failed = False
         self._tally = np.zeros(3)
@@ -54,9 +54,11 @@ class Group:
 
     def _update(self, ended: bool, failed: bool) -> None:
         if self._leaders.sum_is_done():
-            done, ends, failures = self._tally
+            done, ends, failures = self._tally.tolist()
             self._any_failed, self._all_ended = failures > 0, ends == self._leaders.size
-            self._on_progress(int(done))
+            self._done_elsewhere = int(done) - self._reported
             if not self._all_ended:
+                self._reported = self._done
                 self._tally[:] = self._done, ended, failed
                 self._leaders.start_sum(self._tally)
+        self._on_progress(self._done + self._done_elsewhere)

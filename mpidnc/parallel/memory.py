@@ -43,9 +43,7 @@ def rank_memory(fronts: Fronts, placement: Placement, vectors: int) -> Real:
     return total
 
 
-def require_memory(
-    fronts: Fronts, placement: Placement, vectors: int, share: Share, team: Team, where: str
-) -> None:
+def require_memory(fronts: Fronts, placement: Placement, vectors: int, share: Share, team: Team, where: str) -> None:
     """Refuse, on every rank, a system that will not fit."""
     with team.agreement():
         needed = rank_memory(fronts, placement, vectors).mean()

@@ -21,8 +21,7 @@ class Transfer:
         me = self.team.rank
         outgoing = [source.take(rows[:0] if r == me else rows, 0) for r, rows in enumerate(self.source_rows)]
         incoming = [
-            np.empty((0 if r == me else len(rows), target.shape[1]), complex)
-            for r, rows in enumerate(self.target_rows)
+            np.empty((0 if r == me else len(rows), target.shape[1]), complex) for r, rows in enumerate(self.target_rows)
         ]
         self.team.exchange(outgoing, incoming)
         for r, (rows, arrived) in enumerate(zip(self.target_rows, incoming, strict=True)):

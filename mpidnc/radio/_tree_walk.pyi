@@ -1,5 +1,3 @@
 from mpidnc.arrays import Real
 
-def walk(
-    rrh_xy: Real, box_rows: Real, leaves: Real, radius: float, alpha: float, tolerance: float
-) -> Real: ...
+def walk(rrh_xy: Real, box_rows: Real, leaves: Real, radius: float, alpha: float, tolerance: float) -> Real: ...

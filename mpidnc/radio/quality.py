@@ -74,7 +74,5 @@ def _factor_below_identity(tall: Complex) -> tuple[Complex, Complex, Complex]:
     """QR of [I; tall] that spends nothing on the zeros of I. It overwrites `tall`."""
     size = tall.shape[1]
     identity = np.eye(size, dtype=np.complex128, order="F")
-    r, reflections, blocks, _ = lapack.ztpqrt(
-        0, min(BLOCK, size), identity, tall, overwrite_a=1, overwrite_b=1
-    )
+    r, reflections, blocks, _ = lapack.ztpqrt(0, min(BLOCK, size), identity, tall, overwrite_a=1, overwrite_b=1)
     return r, reflections, blocks

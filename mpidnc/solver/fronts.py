@@ -104,7 +104,7 @@ def _starts(sizes: Offset | Index | Mask) -> Offset:
 def dense_flops(rows: Offset | int, pivots: Offset | int) -> Real:
     """The sum of 4 r (r + 1) over the first `pivots` columns of a dense front."""
     before, after = np.asarray(rows, float), np.asarray(rows - pivots, float)
-    return 4 / 3 * (before**3 - before - after**3 + after)
+    return np.asarray(4 / 3 * (before**3 - before - after**3 + after))
 
 
 def analyze_fronts(pattern: Pattern, tree: ClusterTree, sparse: Mask) -> Fronts:

@@ -6,6 +6,7 @@ change meanwhile, so a rank that dies cannot damage them.
 """
 
 import errno
+import math
 import os
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -96,9 +97,7 @@ def _allocate(group: h5py.Group, name: str, shape: EpochShape) -> int:
     properties.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
     properties.set_obj_track_times(False)
     space = h5py.h5s.create_simple((shape.snapshots, *FIELDS[name].shape(shape)))
-    dataset = h5py.h5d.create(
-        group.id, name.encode(), h5py.h5t.py_create(FIELDS[name].dtype), space, properties
-    )
+    dataset = h5py.h5d.create(group.id, name.encode(), h5py.h5t.py_create(FIELDS[name].dtype), space, properties)
     return dataset.get_offset() or 0  # an empty dataset has no place
 
 
@@ -114,7 +113,7 @@ def _reserve(path: Path) -> None:
 
 
 class ResultWriter:
-    """One rank's way into a result that is laid out. Ranks may write different snapshots at once."""
+    """One rank's way into a result that is laid out. Ranks may write different parts at once."""
 
     def __init__(self, layout: ResultLayout) -> None:
         self._layout = layout
@@ -133,15 +132,18 @@ class ResultWriter:
             finally:
                 os.close(self._descriptor)
 
-    def write(self, epoch_index: int, snapshot: int, values: Mapping[str, ArrayLike]) -> None:
-        """Store one snapshot's value of each field named."""
+    def write(self, epoch_index: int, snapshot: int, values: Mapping[str, ArrayLike], first_row: int = 0) -> None:
+        """Store one snapshot's value of each field named, or its rows from `first_row` on."""
         epoch = self._layout.shapes[epoch_index]
         for name, value in values.items():
-            array = np.asarray(value, FIELDS[name].dtype, order="C")
+            array = np.ascontiguousarray(value, FIELDS[name].dtype)
             # No library stands between these bytes and their neighbours.
-            if array.shape != FIELDS[name].shape(epoch) or not 0 <= snapshot < epoch.snapshots:
+            rows, *row = FIELDS[name].shape(epoch) or (1,)
+            fits = list(array.shape[1:]) == row and 0 <= first_row <= rows - len(array)
+            if not fits or not 0 <= snapshot < epoch.snapshots:
                 raise ValueError(f"{name}[{snapshot}] of shape {array.shape} does not fit {epoch}")
-            position = int(self._layout.offsets[name][epoch_index]) + int(snapshot) * array.nbytes
+            row_bytes = math.prod(row) * array.itemsize
+            position = int(self._layout.offsets[name][epoch_index] + (snapshot * rows + first_row) * row_bytes)
             remaining = array.reshape(-1).view(np.uint8).data
             with writing(self._layout.output):
                 while remaining:

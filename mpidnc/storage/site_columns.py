@@ -61,8 +61,7 @@ def find_columns(header: list[str], names: ColumnNames | None) -> Candidates | N
     subjects = [_subject(cell) for cell in header]
     for axes in (DEGREES, METRES):
         east, north = (
-            [column for column, subject in enumerate(subjects) if subject in SPELLINGS[axis].split()]
-            for axis in axes
+            [column for column, subject in enumerate(subjects) if subject in SPELLINGS[axis].split()] for axis in axes
         )
         if east and north:
             return Candidates(east, north, axes == DEGREES)

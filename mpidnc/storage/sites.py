@@ -109,8 +109,7 @@ def _collect(table: Table, east_column: int, north_column: int) -> tuple[_Column
         del lines[-1], east.cells[-1], north.cells[-1]
     if not lines:
         raise InputError(
-            f"{table.path}: no row under the header on line {table.header_line} "
-            f"has both {east.name} and {north.name}"
+            f"{table.path}: no row under the header on line {table.header_line} has both {east.name} and {north.name}"
         )
     return east, north, warnings
 

@@ -16,9 +16,7 @@ Attributes = Mapping[str, object]
 
 
 @contextmanager
-def new_snapshot_file(
-    path: Path, rrh_xy: Real, noise_power: float, attributes: Attributes
-) -> Iterator[h5py.Group]:
+def new_snapshot_file(path: Path, rrh_xy: Real, noise_power: float, attributes: Attributes) -> Iterator[h5py.Group]:
     """Write what all epochs share, and yield the group that holds them."""
     with h5py.File(path, "w", locking=False) as file:
         file.attrs.update({"format": SNAPSHOTS, "version": FORMAT_VERSION, **attributes})

@@ -211,7 +211,5 @@ def _read_modulation(group: Group) -> str | None:
         return None
     name = str(modulation).lower().replace("-", "")
     if name not in MODULATIONS:
-        raise InputError(
-            f"{group.about('modulation')} is {modulation!r}; give one of {', '.join(MODULATIONS)}"
-        )
+        raise InputError(f"{group.about('modulation')} is {modulation!r}; give one of {', '.join(MODULATIONS)}")
     return name

@@ -61,9 +61,7 @@ def read_table(path: Path, is_header: Callable[[list[str]], bool], wanted: str) 
         for line in range(1, min(len(lines), MOST_TITLE_LINES + 1) + 1):
             if separator == " " and re.search("[,;|]", lines[line - 1]):
                 continue  # its words are not its cells
-            reader = csv.reader(
-                _from_header(lines, line, separator), delimiter=separator, skipinitialspace=True
-            )
+            reader = csv.reader(_from_header(lines, line, separator), delimiter=separator, skipinitialspace=True)
             try:
                 cells = [cell.strip() for cell in next(reader)]
             except csv.Error:

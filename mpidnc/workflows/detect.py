@@ -57,9 +57,7 @@ def detect_file(job: Job, world: Team, on_progress: Callable[[int, int], None]) 
             if world.rank == 0:
                 fields = ["x_hat", "residual", *["omega"] * job.omega]
                 how = {"options": json.dumps({**asdict(job.strategy), "omega": job.omega})}
-                result = new_result(
-                    job.output, source.shapes, fields, how, force=job.force, inputs=[job.input]
-                )
+                result = new_result(job.output, source.shapes, fields, how, force=job.force, inputs=[job.input])
                 draft = files.enter_context(result)
         layout = world.collect(draft.layout if world.rank == 0 else None)[0]
         assert layout is not None
@@ -139,9 +137,7 @@ class Worker:
     def _prepare(self, index: int, team: Team) -> EpochDetector:
         source = self._source
         with self._watch("analyze"):
-            analysed = self._analysed.pop(index, None) or analyze_epoch(
-                source, index, self._job.strategy, team
-            )
+            analysed = self._analysed.pop(index, None) or analyze_epoch(source, index, self._job.strategy, team)
             placement = place(analysed.fronts, team.size)
             shape = analysed.epoch.shape
             where = f"{source.path}: epochs/{shape.name}"

@@ -39,12 +39,7 @@ def analyze_epoch(source: SnapshotFile, index: int, strategy: Strategy, team: Te
 
 class EpochDetector:
     def __init__(
-        self,
-        source: SnapshotFile,
-        analysed: AnalysedEpoch,
-        system: JointSystem,
-        omega: bool,
-        watch: Stopwatch,
+        self, source: SnapshotFile, analysed: AnalysedEpoch, system: JointSystem, omega: bool, watch: Stopwatch
     ) -> None:
         self._index, self._epoch = analysed.index, analysed.epoch
         self._system, self._omega, self._watch = system, omega, watch
@@ -86,18 +81,12 @@ class EpochDetector:
         def room(rows: slice) -> Complex:
             return np.empty((rows.stop - rows.start, z.shape[1]), complex)
 
-        parts: dict[str, tuple[ArrayLike, int]] = {
-            "x_hat": (self._give_x(z, room(self._users)), self._users.start)
-        }
+        parts: dict[str, tuple[ArrayLike, int]] = {"x_hat": (self._give_x(z, room(self._users)), self._users.start)}
         if self._omega:
             omega = self._take_y.reversed()(z * self._scale[:, None], room(self._antennas))
             parts["omega"] = omega, self._antennas.start
         if self._system.team.rank == 0:
             parts["residual"] = residual, 0
-        slices = self._system.team.collect(parts)
         with self._system.team.agreement():
-            if self._system.team.rank == 0:
-                whole = {
-                    n: residual if n == "residual" else np.vstack([s[n][0] for s in slices]) for n in parts
-                }
-                writer.write(self._index, snapshot, whole)
+            for name, (values, first_row) in parts.items():
+                writer.write(self._index, snapshot, {name: values}, first_row)

@@ -113,11 +113,7 @@ def _require_same_shapes(network: SnapshotFile, result: ResultFile) -> None:
     foreign = f"{result.path}: is not a result of {network.path}"
     if strays := set(network.names) ^ set(result.names):
         name = min(strays, key=int)
-        raise InputError(
-            f"{foreign}: only {(network if name in network.names else result).path} has epochs/{name}"
-        )
+        raise InputError(f"{foreign}: only {(network if name in network.names else result).path} has epochs/{name}")
     for shape, found in zip(network.shapes, result.shapes, strict=True):
         if found != (wanted := (shape.snapshots, shape.users, shape.vectors)):
-            raise InputError(
-                f"{foreign}: epochs/{shape.name}/x_hat has shape {found}, not S x K x T = {wanted}"
-            )
+            raise InputError(f"{foreign}: epochs/{shape.name}/x_hat has shape {found}, not S x K x T = {wanted}")

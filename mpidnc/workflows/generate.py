@@ -120,9 +120,7 @@ def _region(scenario: Scenario, rrhs: int, sites: Sites | None) -> Region:
     return Disc.holding(rrhs, scenario.density or DEFAULT_DENSITY)
 
 
-def _draw_users(
-    scenario: Scenario, rrh_xy: Real, region: Region, users: int, random: np.random.Generator
-) -> Network:
+def _draw_users(scenario: Scenario, rrh_xy: Real, region: Region, users: int, random: np.random.Generator) -> Network:
     user_xy = place(region, users, random)
     mean_power = NOISE_POWER * 10 ** (scenario.snr_db / 10)
     user_power = draw_user_power(users, mean_power, scenario.power_spread_db, random)
@@ -159,9 +157,7 @@ def _link_limit(rrhs: int, users: int, symbols: int) -> int:
     return min(int(available - needed) // LINK_BYTES, MOST_LINKS)
 
 
-def _require_disk(
-    output: Path, temporary: Path, scenario: Scenario, epoch: int, links: int, points: int
-) -> None:
+def _require_disk(output: Path, temporary: Path, scenario: Scenario, epoch: int, links: int, points: int) -> None:
     """Refuse unless the epochs that are left fit, taking them to be as large as this one."""
     snapshot_bytes = 16 * (links + points * scenario.symbols)
     needed = (scenario.epochs - epoch) * (scenario.snapshots * snapshot_bytes + 8 * links + 24 * points)

@@ -64,9 +64,7 @@ class Scenario:
                 raise InputError(f"{' and '.join(clash)} exclude each other; give one of them")
         for name in ("site_columns", "user_spread"):
             if name in given and self.sites is None:
-                raise InputError(
-                    f"{_option(name)} applies only to a site list; give --sites, or leave it out"
-                )
+                raise InputError(f"{_option(name)} applies only to a site list; give --sites, or leave it out")
         for name, (lowest, highest) in RANGES.items():
             values = given.get(name, ())
             for value in values if isinstance(values, tuple) else (values,):
@@ -77,9 +75,7 @@ class Scenario:
         if self.d0 is not None and self.d0 <= self.r0:
             raise InputError(f"--d0 is {self.d0}; it must be above the minimum distance --r0, {self.r0}")
         if self.modulation not in MODULATIONS:
-            raise InputError(
-                f"--modulation is {self.modulation!r}; it must be one of {', '.join(MODULATIONS)}"
-            )
+            raise InputError(f"--modulation is {self.modulation!r}; it must be one of {', '.join(MODULATIONS)}")
 
 
 def _option(field: str) -> str:

@@ -24,9 +24,7 @@ y = complex_normal(rng, islands.shape[0])
 assert_close(mpidnc.detect(islands, y, 1.0, comm=comm), dense_formula(islands, y, 1.0))
 
 halves = comm.Split(comm.rank % 2)
-assert_close(
-    mpidnc.detect(islands, y, 1 + comm.rank % 2, comm=halves), dense_formula(islands, y, 1 + comm.rank % 2)
-)
+assert_close(mpidnc.detect(islands, y, 1 + comm.rank % 2, comm=halves), dense_formula(islands, y, 1 + comm.rank % 2))
 
 mpi.MESSAGE_BYTES = 4096
 full = complex_normal(rng, 384, 300)  # one border, large enough for all ranks to factor
