@@ -55,15 +55,14 @@ def analyze_network(network: Network, strategy: Strategy, team: Team) -> Fronts:
     clustered = {"rrh": ~is_user, "user": is_user, "joint": np.ones(n + k, bool)}[side]
     graph, xy = _graph(network, pattern, side), _positions(network)
     if strategy.clustering == "auto":
-        tree = dissect(graph, None if xy is None else xy[clustered], team)
+        tree = dissect(graph, None if xy is None else xy[clustered], team, is_user if side == "joint" else None)
     elif xy is None:
         raise InputError("--clustering grid needs rrh_xy or user_xy; add them, or use --clustering auto")
     else:
         tree = label_grid(graph, xy[clustered], strategy.cell_sizes, _margin(network, strategy, side, xy))
     node_of = np.full(n + k, len(tree.parent) - 1, np.int32)
     node_of[clustered] = tree.node_of
-    sparse = _majority_in_clusters(tree, is_user) if side == "joint" else ~clustered
-    return analyze_fronts(pattern, ClusterTree(tree.parent, node_of), sparse)
+    return analyze_fronts(pattern, ClusterTree(tree.parent, node_of), None if side == "joint" else ~clustered)
 
 
 def choose_side(network: Network, strategy: Strategy) -> str:
@@ -111,12 +110,6 @@ def _margin(network: Network, strategy: Strategy, side: str, xy: Real) -> float:
             f"give --cell-size above {2 * margin:.0f} (metres)"
         )
     return margin
-
-
-def _majority_in_clusters(tree: ClusterTree, is_user: Mask) -> Mask:
-    mostly_users = np.bincount(tree.node_of, 2.0 * is_user - 1, len(tree.parent)) > 0
-    majority: Mask = tree.is_leaf[tree.node_of] & (is_user == mostly_users[tree.node_of])
-    return majority
 
 
 class Owned(NamedTuple):

@@ -1,4 +1,10 @@
-"""Choosing a border: sweep across a part, and find the minimum vertex cut between the sweep's two ends."""
+"""Choosing a border: sweep across a part, and find the minimum vertex cut between the sweep's two ends.
+
+The cut may lie anywhere in a wide band round the middle, so it goes round city centres and through gaps.
+"""
+
+import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -6,16 +12,36 @@ from mpidnc.arrays import Index, Real
 from mpidnc.clustering import _cut, _graph
 from mpidnc.clustering.graph import Graph
 
+WIDE_BAND = 0.15  # of the vertices, on either side of the middle
+EVEN_BAND = 6  # times √size vertices, for a cut between ranks: enough to find a thin one, and little imbalance
+PLANAR = 0.5  # an even layout in the plane has cuts of about 0.3 to 0.45 √(2 edges), whatever its density
+
 
 def thinnest_border(graph: Graph, xy: Real | None, share: float | None = None) -> Index | None:
     """A small set of vertices that parts a connected graph, or None. `share` fixes the size of one side."""
-    n = graph.size
-    if xy is None:
-        one = _graph.hops(*graph, int(_graph.hops(*graph, 0).argmax()))
-        key = (one - _graph.hops(*graph, int(one.argmax()))).astype(float)
-    else:
-        key = xy[:, xy.var(axis=0).argmax()]
-    order = np.argsort(key).astype(np.int32)
-    middle, band = (0.5, 0.15) if share is None else (share, min(0.15, 8 / n**0.5))
-    cut, below = _cut.minimum_cut(*graph, order, int(n * (middle - band)), int(n * (middle + band)))
-    return cut if 0 < below < n - len(cut) else None
+    size = graph.size
+    middle, band = (0.5, WIDE_BAND) if share is None else (share, min(WIDE_BAND, EVEN_BAND / math.sqrt(size)))
+    best, best_score = None, math.inf
+    for sweep in _sweeps(graph, xy):
+        order = np.argsort(sweep, kind="stable").astype(np.int32)
+        cut, below = _cut.minimum_cut(*graph, order, int(size * (middle - band)), int(size * (middle + band)))
+        above = size - below - len(cut)
+        if below and above and (score := len(cut) / (below * above)) < best_score:
+            best, best_score = cut, score
+        if xy is not None and len(cut) <= PLANAR * math.sqrt(len(graph.neighbour)):
+            break
+    return best
+
+
+def _sweeps(graph: Graph, xy: Real | None) -> Iterator[Real]:
+    """Along the longer side of the map; then, for where the map misleads, between far ends of the graph."""
+    if xy is not None:
+        yield xy[:, xy.var(axis=0).argmax()]
+    one = _graph.hops(*graph, int(_graph.hops(*graph, 0).argmax()))
+    opposite = _graph.hops(*graph, int(one.argmax()))
+    third = _graph.hops(*graph, int(np.minimum(one, opposite).argmax()))
+    fourth = _graph.hops(*graph, int(third.argmax()))
+    # Far ends are corners, so these two run along the diagonals, and their sum and difference along the sides.
+    diagonal, other_diagonal = (one - opposite).astype(float), third - fourth
+    yield diagonal + other_diagonal
+    yield diagonal - other_diagonal

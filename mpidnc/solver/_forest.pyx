@@ -106,7 +106,7 @@ cdef class Forest:
 
     cdef void eliminate_sparse(self, int begin, int end, const number* values, Matrix panel, Matrix update) noexcept nogil:
         """Subtract s a a^H for each sparse column a of sign s."""
-        cdef int unknown, entry, count, i, j, batched = 0
+        cdef int unknown, entry, count, i, j, batched = 0, positives = 0
         cdef Matrix batch = matrix(&self.batch[0], panel.rows, BATCH)
         cdef int* slots
         cdef number* target
@@ -120,6 +120,7 @@ cdef class Forest:
                 for i in range(count):
                     at(batch, slots[i], batched)[0] = values[entry + i]
                 batched += 1
+                positives += self.diagonal[unknown] > 0  # these come first
             else:
                 for j in range(count):
                     target = column_of(panel, update, slots[j])
@@ -127,10 +128,9 @@ cdef class Forest:
                     for i in range(j, count):
                         target[slots[i]] -= values[entry + i] * weight
             if batched == BATCH or batched and unknown == end - 1:
-                count = batched if self.diagonal[unknown] > 0 else 0
-                dense.update(panel, column_range(batch, 0, batched), count)
-                dense.update(update, row_range(column_range(batch, 0, batched), panel.columns, panel.rows), count)
-                batched = 0
+                dense.update(panel, column_range(batch, 0, batched), positives)
+                dense.update(update, row_range(column_range(batch, 0, batched), panel.columns, panel.rows), positives)
+                batched = positives = 0
 
     def forward(self, int begin, int end, const number[::1] values, number[::1] factor, vectors):
         """z = L^-1 z. A front that has no panel in `factor` gets only its sparse columns."""

@@ -4,6 +4,8 @@ import numpy as np
 
 from libc.stdint cimport int64_t
 
+ctypedef unsigned char flag
+
 
 def first_node_touched(const int[::1] one_end, const int[::1] other_end, const int[::1] node_of):
     """The first of the nodes that hold each unknown and its neighbours."""
@@ -16,6 +18,14 @@ def first_node_touched(const int[::1] one_end, const int[::1] other_end, const i
         lowest[one] = min(lowest[one], node_of[other])
         lowest[other] = min(lowest[other], node_of[one])
     return lowest_array
+
+
+def drop_neighbours(const int[::1] one_end, const int[::1] other_end, const flag[::1] chosen, flag[::1] marked):
+    """Unmark the neighbours of the chosen unknowns."""
+    cdef int64_t edge
+    for edge in range(one_end.shape[0]):
+        marked[one_end[edge]] &= not chosen[other_end[edge]]
+        marked[other_end[edge]] &= not chosen[one_end[edge]]
 
 
 def lower_triangle(const int[::1] one_end, const int[::1] other_end, const int[::1] position):

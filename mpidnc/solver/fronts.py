@@ -107,13 +107,21 @@ def dense_flops(rows: Offset | int, pivots: Offset | int) -> Real:
     return np.asarray(4 / 3 * (before**3 - before - after**3 + after))
 
 
-def analyze_fronts(pattern: Pattern, tree: ClusterTree, sparse: Mask) -> Fronts:
-    """The fronts of `tree`. No two `sparse` unknowns are neighbours; each joins the first front that it touches."""
+def analyze_fronts(pattern: Pattern, tree: ClusterTree, sparse: Mask | None) -> Fronts:
+    """The fronts of `tree`. No two `sparse` unknowns are neighbours; each joins the first front that it touches.
+
+    By default they are those that no earlier node touches; of two neighbours, the one whose sign has more there.
+    """
     count = len(tree.parent)
     ends = pattern.positive_end, pattern.negative_end
-    front_of = np.where(sparse, _symbolic.first_node_touched(*ends, tree.node_of), tree.node_of)
-
     negative = np.arange(pattern.size) >= pattern.positives
+    first_touched = _symbolic.first_node_touched(*ends, tree.node_of)
+    if sparse is None:
+        sparse = first_touched == tree.node_of
+        mostly_negative = np.bincount(tree.node_of, sparse * (2.0 * negative - 1), count) > 0
+        _symbolic.drop_neighbours(*ends, sparse & (negative == mostly_negative[tree.node_of]), sparse)
+    front_of = np.where(sparse, first_touched, tree.node_of)
+
     run_of = 3 * front_of.astype(np.int64) + np.where(sparse, 0, 1 + negative)
     unknown = np.argsort(run_of, kind="stable").astype(np.int32)
     run_start = _starts(np.bincount(run_of, minlength=3 * count))
