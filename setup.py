@@ -9,10 +9,10 @@ extensions = [
     Extension(
         ".".join(source.with_suffix("").parts),
         [str(source)],
-        include_dirs=[str(source.parent)],
+        include_dirs=["mpidnc/solver"],
         depends=[str(header) for header in source.parent.glob("*.h")],
         define_macros=[("CYTHON_CCOMPLEX", "0")],  # C99 products call the library to handle infinities
-        extra_compile_args=["-O3", "-g0"],
+        extra_compile_args=["-O3", "-g0", "-ffp-contract=fast", "-fno-math-errno"],
     )
     for source in sorted(Path("mpidnc").rglob("*.pyx"))
 ]

@@ -24,9 +24,9 @@ def require_finite(
     describe: Describe | None = None,
     advice: str = "repair it or set it to 0",
 ) -> None:
-    # A sum takes one pass and no memory. It is finite unless a term is not, or it overflows.
+    # A sum of squares takes one pass and no memory. It is finite unless a term is not, or it overflows.
     with np.errstate(over="ignore", invalid="ignore"):
-        if np.isfinite(array.sum()):
+        if np.isfinite(np.vdot(array, array) if array.flags.c_contiguous else array.sum()):
             return
     _refuse_first(~np.isfinite(array), array, place, offset, advice, describe)
 

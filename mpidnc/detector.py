@@ -68,6 +68,7 @@ class Plan:
         self._links = links
         self._cores = share.cores
         self._system = system = JointSystem(network, fronts, placement, team)
+        self._take_h = transfer.from_whole(*system.links)
         self._take_y = transfer.from_whole(*system.antennas)
         self._give_x = transfer.to_whole(system.team, *system.users)
         self._workspace = threading.Lock()
@@ -86,7 +87,7 @@ class Plan:
                 require_positive(noise, "noise_power")
                 require_non_negative(power, "user_power")
             scale = system.scale(np.broadcast_to(noise, antennas), np.broadcast_to(power, users))
-            return Detector(self, system.factor(h.take(system.links), scale), scale)
+            return Detector(self, system.factor(h, self._take_h, scale), scale)
 
 
 class Detector:
@@ -99,16 +100,15 @@ class Detector:
         """x̂ = P^(1/2) H^H (H P H^H + D)^-1 y, with D = diag(noise_power): N or N x T in, K or K x T out."""
         plan, system = self._plan, self._plan._system
         antennas, users = plan._links.shape
-        with blas_threads(plan._cores):
+        with plan._workspace, blas_threads(plan._cores):
             with system.team.agreement():
                 y = arguments.vectors(y, "y", antennas)
             _require_same(system.team, y.shape, "the shape of y")
             columns = y if y.ndim == 2 else y[:, None]
-            rhs = plan._take_y(columns, np.zeros((system.size, columns.shape[1]), complex))
-            solution = system.detect(self._factor, rhs, self._scale)
-        if not solution.is_accurate:
-            raise AccuracyError(f"the system is too ill-conditioned for double precision: {solution}")
-        x_hat = plan._give_x(solution.z, np.empty((users, columns.shape[1]), complex))
+            solution = system.detect(self._factor, columns, plan._take_y, self._scale)
+            if not solution.is_accurate:
+                raise AccuracyError(f"the system is too ill-conditioned for double precision: {solution}")
+            x_hat = plan._give_x(solution.z, np.empty((users, columns.shape[1]), complex))
         return x_hat if y.ndim == 2 else x_hat[:, 0]
 
 

@@ -10,12 +10,12 @@ whose unknowns are the N antennas and then the K users. Eliminating all users fi
 and in each cluster eliminates the more numerous kind first.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from mpidnc.arrays import Complex, Index, Mask, Real
+from mpidnc.arrays import Complex, Index, Real
 from mpidnc.clustering.dissection import dissect
 from mpidnc.clustering.graph import Graph, graph_of_edges, graph_of_shared_hubs
 from mpidnc.clustering.grid import label_grid
@@ -23,8 +23,9 @@ from mpidnc.clustering.tree import ClusterTree
 from mpidnc.errors import InputError
 from mpidnc.parallel.nested import Factor, NestedSolver
 from mpidnc.parallel.placement import Placement
-from mpidnc.parallel.refinement import Solution, solve_accurately
+from mpidnc.parallel.refinement import Refinement, Solution
 from mpidnc.parallel.team import Team
+from mpidnc.parallel.transfer import Transfer
 from mpidnc.solver.fronts import Fronts, Pattern, analyze_fronts
 
 
@@ -113,7 +114,7 @@ def _margin(network: Network, strategy: Strategy, side: str, xy: Real) -> float:
 
 
 class Owned(NamedTuple):
-    """The antennas or the users that a rank owns, and their rows in its vectors."""
+    """The antennas, users or links that a rank owns, and their rows in its arrays."""
 
     numbers: Index
     rows: Index
@@ -127,7 +128,7 @@ class JointSystem:
         self.team = self.solver.team
         own = self.solver.fronts
         self.size = len(own.unknown)
-        self.links = own.entry_edge
+        self.links = Owned(own.entry_edge, np.arange(len(own.entry_edge), dtype=np.int32))
         self._is_own_user = own.diagonal < 0
         antenna_rows = np.flatnonzero(own.diagonal > 0).astype(np.int32)
         user_rows = np.flatnonzero(self._is_own_user).astype(np.int32)
@@ -138,12 +139,20 @@ class JointSystem:
         """D^(-1/2) and P^(1/2), by row."""
         return np.append(1 / np.sqrt(noise_power), np.sqrt(user_power))[self.solver.fronts.unknown]
 
-    def factor(self, h: Complex, scale: Real) -> Factor:
-        """`h` holds this rank's `links`, and is taken over."""
-        return self.solver.factor(h, scale)
+    def factor(self, h: Complex, take_h: Transfer, scale: Real) -> Factor:
+        """`take_h` brings this rank's `links` out of `h`."""
+        matrix = self.solver.local.new_factor()
+        take_h(h[:, None], matrix.entries[:, None])
+        self.solver.local.scale_entries(matrix, scale)
+        return self.solver.factor(matrix)
 
-    def detect(self, factor: Factor, y: Complex, scale: Real) -> Solution:
-        """`y` is in the rows of this rank's `antennas`, with zeros elsewhere, and is taken over."""
-        with np.errstate(all="ignore"):  # an overflow shows in the residual
-            y.view(float)[...] *= scale[:, None]
-            return solve_accurately(self.solver, factor, y, self._is_own_user)
+    def detect(self, factor: Factor, y: Complex, take_y: Transfer, scale: Real) -> Solution:
+        """`take_y` brings this rank's `antennas` out of `y`. The solution lasts until the next call."""
+
+        def load(rhs: Complex) -> None:
+            rhs.view(np.uint8).fill(0)
+            take_y(y, rhs[:, : y.shape[1]], scale)
+
+        z, residual = self.solver.local.workspace(y.shape[1])
+        solution = Refinement(self.solver, factor, z, residual).solve(load, self._is_own_user)
+        return replace(solution, z=z[:, : y.shape[1]])

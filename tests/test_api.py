@@ -159,3 +159,18 @@ except SystemExit:
     print("mpi4py" in sys.modules)
 """
     assert python("-c", program).stdout.endswith("False\n")
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_lost_direction_is_never_passed_off_as_an_answer(seed):
+    """Two users that look alike at 300 dB: a pivot is rounding noise, and where it is positive nothing else shows."""
+    rng = np.random.default_rng(seed)
+    column, gains = complex_normal(rng, 3), complex_normal(rng, 2)
+    with pytest.raises(mpidnc.AccuracyError):
+        mpidnc.detect(np.outer(column, gains), column, 1e-30)
+
+
+def test_a_well_conditioned_channel_is_solved_at_any_snr():
+    rng = np.random.default_rng(0)
+    tall, x = complex_normal(rng, 40, 10), complex_normal(rng, 10)
+    assert_close(mpidnc.detect(tall, tall @ x, 1e-30), x)

@@ -2,15 +2,17 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from networks import awkward, geometric
+from networks import awkward, geometric, network_of
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, maximum_flow
+from scipy.sparse.linalg import splu
 
 from mpidnc.clustering import _cut
 from mpidnc.clustering.dissection import dissect
 from mpidnc.clustering.graph import graph_of_edges, graph_of_shared_hubs
 from mpidnc.clustering.grid import label_grid
 from mpidnc.parallel.team import Team
+from mpidnc.system import Strategy, analyze_network
 
 
 def joint_graph(H):
@@ -91,3 +93,29 @@ def test_borders_are_thinner_than_the_strips_of_the_paper(placed):
     tree = dissect(rrh_graph(H), rrh_xy if placed else None, Team())
     strip = (abs(rrh_xy[:, 0] - np.median(rrh_xy[:, 0])) < 700).sum()
     assert np.bincount(tree.node_of).max() < 0.7 * strip
+
+
+def flops(H, rrh_xy=None, user_xy=None, side="auto"):
+    return analyze_network(network_of(H, rrh_xy, user_xy), Strategy(side=side), Team()).flops.sum()
+
+
+def test_misleading_positions_cost_little():
+    rng = np.random.default_rng(3)
+    H, rrh_xy, user_xy = geometric(rng, 3000, 3000)
+    assert flops(H, rng.permutation(rrh_xy), rng.permutation(user_xy)) < 1.3 * flops(H, rrh_xy, user_xy)
+
+
+def test_a_city_costs_no_more_than_by_minimum_degree():
+    rng = np.random.default_rng(4)
+    rrh_xy, user_xy = rng.laplace(0, 900, (2, 1200, 2))
+    H = sparse.csr_array(np.linalg.norm(rrh_xy[:, None] - user_xy, axis=2) < 700, dtype=float)
+    gram = sparse.csc_array(H @ H.T + sparse.eye_array(1200))
+    below = np.diff(splu(gram, "MMD_AT_PLUS_A", diag_pivot_thresh=0).L.indptr) - 1.0
+    links = np.diff(H.tocsc().indptr)
+    assert flops(H, rrh_xy, user_xy) < 1.2 * (4 * below @ (below + 1) + 4 * links @ (links + 1))
+
+
+@pytest.mark.parametrize("users", [600, 2000, 6000])
+def test_the_automatic_side_is_about_as_cheap_as_the_cheapest(users):
+    network = geometric(np.random.default_rng(users), 2000, users)
+    assert flops(*network) < 1.1 * min(flops(*network, side=side) for side in ("rrh", "user"))

@@ -6,12 +6,13 @@ from networks import assert_close, awkward, dense_formula, network_of
 
 from mpidnc.parallel.placement import place
 from mpidnc.parallel.team import Team
+from mpidnc.parallel.transfer import from_whole
 from mpidnc.system import JointSystem, Strategy, analyze_network
 
 SIDES = st.sampled_from(["rrh", "user", "joint"])
 
 
-@given(awkward(), SIDES, st.sampled_from([(), (2500,), (5000, 2000)]), st.integers(1, 5))
+@given(awkward(), SIDES, st.sampled_from([(), (2500,), (5000, 2000)]), st.integers(1, 31))
 def test_every_side_and_tree_gives_the_dense_formula(case, side, cell_sizes, vectors):
     H, rrh_xy, user_xy = case
     network = network_of(H, rrh_xy, user_xy, d0=300)
@@ -26,7 +27,7 @@ def test_every_side_and_tree_gives_the_dense_formula(case, side, cell_sizes, vec
     scale = system.scale(noise, power)
     z = np.zeros((system.size, vectors), complex)
     z[system.antennas.rows] = (y / np.sqrt(noise)[:, None])[system.antennas.numbers]
-    system.solver.solve(system.factor(H.data.astype(complex)[system.links], scale), z)
+    system.solver.solve(system.factor(H.data.astype(complex), from_whole(*system.links), scale), z)
     assert_close(z[system.users.rows], dense_formula(H, y, noise, power)[system.users.numbers])
 
 

@@ -5,15 +5,24 @@ import numpy as np
 ctypedef double complex number
 
 
-def copy(number[:, ::1] target, const int[::1] target_rows, const number[:, ::1] source, const int[::1] source_rows):
-    """target[target_rows] = source[source_rows]"""
-    cdef Py_ssize_t i, t, width = source.shape[1]
-    cdef number* to
-    cdef const number* row
+def copy(
+    number[:, :] target, const int[::1] target_rows, const number[:, :] source, const int[::1] source_rows,
+    const double[::1] scale,
+):
+    """target[target_rows] = scale[target_rows] source[source_rows]; `scale` may be None. Each row is contiguous."""
+    cdef Py_ssize_t i, t, width = 2 * source.shape[1]
+    cdef double factor
+    cdef double* to
+    cdef const double* row
+    if width == 2 and scale is None:
+        for i in range(source_rows.shape[0]):
+            target[target_rows[i], 0] = source[source_rows[i], 0]
+        return
     for i in range(source_rows.shape[0]):
-        to, row = &target[target_rows[i], 0], &source[source_rows[i], 0]
+        to, row = <double*> &target[target_rows[i], 0], <const double*> &source[source_rows[i], 0]
+        factor = 1 if scale is None else scale[target_rows[i]]
         for t in range(width):
-            to[t] = row[t]
+            to[t] = factor * row[t]
 
 
 def sums_of_squares(const number[:, ::1] vectors, rows):

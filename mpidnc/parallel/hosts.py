@@ -52,10 +52,12 @@ def _cgroup_room() -> Iterator[int]:
 
 @contextmanager
 def blas_threads(cores: float) -> Iterator[None]:
-    """Keep NumPy's and SciPy's BLAS to this many cores, or to fewer if the user has asked for that."""
-    libraries = _blas_libraries()
-    allowed = min([max(int(cores), 1), *(library.num_threads for library in libraries.lib_controllers)])
-    with libraries.limit(limits=allowed):
+    """Keep NumPy's and SciPy's BLAS to one thread, or to what the user asks for, up to this many cores.
+
+    Most fronts are too small for threads, and threads that wait for a busy core cost several times the work.
+    """
+    asked = os.environ.get("OPENBLAS_NUM_THREADS", "")
+    with _blas_libraries().limit(limits=max(min(int(asked), int(cores)), 1) if asked.isdecimal() else 1):
         yield
 
 

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpidnc.arrays import Complex, Real
+from mpidnc.arrays import Complex
 from mpidnc.parallel.border import Border
 from mpidnc.parallel.placement import Placement
 from mpidnc.parallel.team import Team
@@ -60,8 +60,9 @@ class NestedSolver:
         self.team = self.levels[-1].border.team
         weakref.finalize(self, _free, self.levels)
 
-    def factor(self, edge_values: Complex, scale: Real) -> Factor:
-        factor = Factor(self.local.new_factor(edge_values, scale), [])
+    def factor(self, matrix: LocalFactor) -> Factor:
+        """Factor the matrix whose entries are in place."""
+        factor = Factor(matrix, [])
         for level in self.levels:
             self.local.factor(level.fronts[:-1], factor.clusters)  # steps 1 and 2
             columns, update = self.local.assemble(level.fronts[-1], factor.clusters)
@@ -78,12 +79,11 @@ class NestedSolver:
             level.border.solve(columns, z)  # step 4
             self.local.backward(level.fronts, factor.clusters, z)  # steps 5 and 6
 
-    def residual(self, factor: Factor, z: Complex, rhs: Complex) -> Complex:
-        """rhs - A z, with each row on its owner alone."""
-        residual = self.local.residual(factor.clusters, z, rhs)
+    def subtract_product(self, factor: Factor, z: Complex, residual: Complex) -> None:
+        """residual -= A z, and leave each row on its owner alone."""
+        self.local.subtract_product(factor.clusters, z, residual)
         for level in self.levels:
             level.border.sum_on_root(residual)
-        return residual
 
 
 def _free(levels: list[Level]) -> None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpidnc.arrays import Complex, Index
+from mpidnc.arrays import Complex, Index, Real
 from mpidnc.parallel import _rows
 from mpidnc.parallel.team import Team
 
@@ -17,22 +17,29 @@ class Transfer:
     source_rows: list[Index]
     target_rows: list[Index]
 
-    def __call__(self, source: Complex, target: Complex) -> Complex:
+    def __call__(self, source: Complex, target: Complex, scale: Real | None = None) -> Complex:
+        """`scale` has a factor for each row of the target."""
         me = self.team.rank
-        outgoing = [source.take(rows[:0] if r == me else rows, 0) for r, rows in enumerate(self.source_rows)]
+        outgoing = [_packed(source, rows[:0] if r == me else rows) for r, rows in enumerate(self.source_rows)]
         incoming = [
             np.empty((0 if r == me else len(rows), target.shape[1]), complex) for r, rows in enumerate(self.target_rows)
         ]
         self.team.exchange(outgoing, incoming)
         for r, (rows, arrived) in enumerate(zip(self.target_rows, incoming, strict=True)):
             if r == me:
-                _rows.copy(target, rows, source, self.source_rows[me])
+                _rows.copy(target, rows, source, self.source_rows[me], scale)
             else:
-                _rows.copy(target, rows, arrived, np.arange(len(rows), dtype=np.int32))
+                _rows.copy(target, rows, arrived, np.arange(len(rows), dtype=np.int32), scale)
         return target
 
     def reversed(self) -> "Transfer":
         return Transfer(self.team, self.target_rows, self.source_rows)
+
+
+def _packed(source: Complex, rows: Index) -> Complex:
+    packed = np.empty((len(rows), source.shape[1]), complex)
+    _rows.copy(packed, np.arange(len(rows), dtype=np.int32), source, rows, None)
+    return packed
 
 
 def slice_of(team: Team, total: int) -> slice:

@@ -3,5 +3,5 @@ from mpidnc.solver.blas cimport Matrix, number
 cdef Matrix view(number[:, :] array) noexcept
 cdef void factor(Matrix panel, int positives) noexcept nogil
 cdef void update(Matrix target, Matrix factors, int positives) noexcept nogil
-cdef void forward(Matrix panel, Matrix z, int first, const int* boundary, number* scratch) noexcept nogil
-cdef void backward(Matrix panel, int positives, Matrix z, int first, const int* boundary, number* scratch) noexcept nogil
+cdef void forward(Matrix panel, Matrix z, const int* rows) noexcept nogil
+cdef void backward(Matrix panel, int positives, Matrix z, const int* rows) noexcept nogil

@@ -3,14 +3,11 @@
 import numpy as np
 
 from libc.stdint cimport int64_t
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from mpidnc.solver cimport _dense as dense
 from mpidnc.solver.blas cimport Matrix, at, column_range, matrix, number, row_range
-
-cdef extern from "loops.h" nogil:
-    void scatter_column(int count, const int* row, const void* value, double sign, const void* own, void* z, Py_ssize_t width)
-    void gather_column(int count, const int* row, const void* value, void* own, const void* z, Py_ssize_t width)
+from mpidnc.solver.loops cimport Terms, gather, scatter
 
 cdef enum:
     BATCH = 64  # sparse columns that go to BLAS together, when they are full enough
@@ -132,46 +129,52 @@ cdef class Forest:
                 dense.update(update, row_range(column_range(batch, 0, batched), panel.columns, panel.rows), positives)
                 batched = positives = 0
 
+    cdef inline Terms column(self, int unknown, const number* values, Matrix z) noexcept nogil:
+        """The matrix's entries below this unknown's diagonal, with their rows of z."""
+        cdef int entry = self.entry_start[unknown], count = self.entry_start[unknown + 1] - entry
+        return Terms(values + entry, 1, count, z.data, z.stride, &self.entry_row[entry], 0)
+
+    cdef inline int* rows_of(self, int front) noexcept nogil:
+        cdef int pivots = self.first[front + 1] - self.first_pivot[front], i
+        for i in range(pivots):
+            self.slots[i] = self.first_pivot[front] + i
+        memcpy(&self.slots[pivots], self.boundary_of(front), self.boundary_size(front) * sizeof(int))
+        return &self.slots[0]
+
     def forward(self, int begin, int end, const number[::1] values, number[::1] factor, vectors):
         """z = L^-1 z. A front that has no panel in `factor` gets only its sparse columns."""
         cdef Matrix z = dense.view(vectors.T)
-        cdef number[::1] scratch = np.empty(self.widest * <int64_t> z.rows, complex)
-        cdef int front, unknown, entry
+        cdef int front, unknown
         for front in range(begin, end):
             for unknown in range(self.first[front], self.first_pivot[front]):
-                entry = self.entry_start[unknown]
-                scatter_column(self.entry_start[unknown + 1] - entry, &self.entry_row[entry], &values[entry],
-                               self.diagonal[unknown], at(z, 0, unknown), z.data, z.rows)
+                scatter(self.column(unknown, &values[0], z), at(z, 0, unknown), z.rows, 1, 1, self.diagonal[unknown])
             if self.factor_start[front + 1] > self.factor_start[front]:
-                dense.forward(self.panel_of(front, &factor[0]), z, self.first_pivot[front], self.boundary_of(front), &scratch[0])
+                dense.forward(self.panel_of(front, &factor[0]), z, self.rows_of(front))
 
     def backward(self, int begin, int end, const number[::1] values, number[::1] factor, vectors):
         """z = L^-H S z, from the last front to the first."""
         cdef Matrix z = dense.view(vectors.T)
-        cdef number[::1] scratch = np.empty(self.widest * <int64_t> z.rows, complex)
-        cdef int front, unknown, entry, t
+        cdef int front, unknown
         for front in range(end - 1, begin - 1, -1):
             if self.factor_start[front + 1] > self.factor_start[front]:
-                dense.backward(self.panel_of(front, &factor[0]), self.positives(front), z, self.first_pivot[front], self.boundary_of(front), &scratch[0])
+                dense.backward(self.panel_of(front, &factor[0]), self.positives(front), z, self.rows_of(front))
             for unknown in range(self.first[front], self.first_pivot[front]):
-                entry = self.entry_start[unknown]
-                gather_column(self.entry_start[unknown + 1] - entry, &self.entry_row[entry], &values[entry],
-                              at(z, 0, unknown), z.data, z.rows)
-                if self.diagonal[unknown] < 0:
-                    for t in range(z.rows):
-                        at(z, t, unknown)[0] = -at(z, t, unknown)[0]
+                gather(self.column(unknown, &values[0], z), at(z, 0, unknown), z.rows, 1, -1, self.diagonal[unknown])
 
     def subtract_product(self, const number[::1] values, solution, residual):
         """residual -= A solution"""
         cdef Matrix z = dense.view(solution.T), r = dense.view(residual.T)
-        cdef int unknown, entry, count, t
+        cdef int unknown, t
+        cdef double* target
+        cdef double* source
+        cdef double sign
         for unknown in range(z.columns):
-            entry = self.entry_start[unknown]
-            count = self.entry_start[unknown + 1] - entry
-            scatter_column(count, &self.entry_row[entry], &values[entry], 1, at(z, 0, unknown), r.data, z.rows)
-            gather_column(count, &self.entry_row[entry], &values[entry], at(r, 0, unknown), z.data, z.rows)
-            for t in range(z.rows):
-                at(r, t, unknown)[0] -= at(z, t, unknown)[0] * self.diagonal[unknown]
+            target, source, sign = <double*> at(r, 0, unknown), <double*> at(z, 0, unknown), self.diagonal[unknown]
+            for t in range(2 * z.rows):
+                target[t] -= sign * source[t]
+            if self.entry_start[unknown + 1] > self.entry_start[unknown]:
+                gather(self.column(unknown, &values[0], z), at(r, 0, unknown), z.rows, 1, -1, 1)
+                scatter(self.column(unknown, &values[0], r), at(z, 0, unknown), z.rows, 1, 1, 1)
 
     def scale_entries(self, number[::1] values, const double[::1] scale):
         """Turn the edges' values, in the order of the entries, into the entries: an edge is in a positive row."""

@@ -1,8 +1,7 @@
-# The BLAS and LAPACK that SciPy ships, called by value. Matrices are column-major.
+# The BLAS that SciPy ships, called by value. Matrices are column-major.
 
 from libc.stdint cimport int64_t
-from scipy.linalg.cython_blas cimport zgemm, zherk, ztrsm
-from scipy.linalg.cython_lapack cimport zpotrf
+from scipy.linalg.cython_blas cimport zgemm, zherk
 
 ctypedef int blas_int
 ctypedef double complex number
@@ -47,16 +46,3 @@ cdef inline void herk(double alpha, Matrix a, Matrix c) noexcept nogil:
     cdef double one = 1
     if a.rows and a.columns:
         zherk("L", "N", &a.rows, &a.columns, &alpha, a.data, &a.stride, &one, c.data, &c.stride)
-
-
-cdef inline void trsm(number alpha, Matrix b, Matrix lower, char op) noexcept nogil:
-    """b = alpha b op(lower)^-1"""
-    if b.rows and b.columns:
-        ztrsm("R", "L", &op, "N", &b.rows, &b.columns, &alpha, lower.data, &lower.stride, b.data, &b.stride)
-
-
-cdef inline bint potrf(Matrix a) noexcept nogil:
-    """Cholesky in the lower triangle; false if a pivot is not positive."""
-    cdef blas_int failed = 0
-    zpotrf("L", &a.rows, a.data, &a.stride, &failed)
-    return not failed

@@ -1,5 +1,6 @@
 """The fronts that one process holds, and the memory to factor them."""
 
+import math
 import weakref
 from dataclasses import dataclass
 
@@ -26,16 +27,31 @@ class LocalSolver:
         self._update_start, work = _symbolic.stack_updates(fronts.parent, fronts.boundary_size**2)
         self._work = np.empty(work, complex)
         self._forest = _forest.Forest(fronts, self._factor_start, self._update_start)
-        self._spare_panels: list[Complex] = []
+        self._spare: list[tuple[Complex, Complex]] = []
+        self._vectors = 0, np.empty((2, len(fronts.unknown), 0), complex)
 
-    def new_factor(self, edge_values: Complex, scale: Real) -> LocalFactor:
-        """Room to factor the matrix with these edges, each scaled by both its ends. Takes over `edge_values`."""
-        self._forest.scale_entries(edge_values, scale)
-        # Fresh pages cost as much as a tenth of the factorization, so those of a dead factor are used again.
-        panels = self._spare_panels.pop() if self._spare_panels else np.empty(self._factor_start[-1], complex)
-        factor = LocalFactor(edge_values, panels)
-        weakref.finalize(factor, self._spare_panels.__setitem__, slice(None), [panels])
+    def workspace(self, count: int) -> Complex:
+        """Two arrays for `count` vectors, which are kept for the next call.
+
+        Rows are padded to whole cache lines, which makes the kernels twice as fast.
+        """
+        if count != self._vectors[0]:
+            shape = 2, len(self.fronts.unknown), count if count < 3 else (count + 3) // 4 * 4
+            room = np.empty(math.prod(shape) + 4, complex)
+            self._vectors = count, room[-room.ctypes.data % 64 // 16 :][: math.prod(shape)].reshape(shape)
+        return self._vectors[1]
+
+    def new_factor(self) -> LocalFactor:
+        """Room for a factor. Fresh pages cost a tenth of a factorization, so those of a dead factor are used again."""
+        sizes = len(self.fronts.entry_row), self._factor_start[-1]
+        arrays = self._spare.pop() if self._spare else (np.empty(sizes[0], complex), np.empty(sizes[1], complex))
+        factor = LocalFactor(*arrays)
+        weakref.finalize(factor, self._spare.__setitem__, slice(None), [arrays])
         return factor
+
+    def scale_entries(self, factor: LocalFactor, scale: Real) -> None:
+        """Turn `factor.entries` from the edges' values into the matrix's, each scaled by both its ends."""
+        self._forest.scale_entries(factor.entries, scale)
 
     def factor(self, fronts: range, factor: LocalFactor) -> None:
         self._forest.factor(fronts.start, fronts.stop, factor.entries, factor.panels, self._work)
@@ -54,7 +70,5 @@ class LocalSolver:
     def backward(self, fronts: range, factor: LocalFactor, z: Complex) -> None:
         self._forest.backward(fronts.start, fronts.stop, factor.entries, factor.panels, z)
 
-    def residual(self, factor: LocalFactor, z: Complex, rhs: Complex) -> Complex:
-        residual = rhs.copy()
+    def subtract_product(self, factor: LocalFactor, z: Complex, residual: Complex) -> None:
         self._forest.subtract_product(factor.entries, z, residual)
-        return residual

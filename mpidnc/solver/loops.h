@@ -1,42 +1,58 @@
-/* The inner loops over a sparse column, written on pairs of doubles so that compilers vectorize them.
- * A column has `count` entries: complex `value[e]` in row `row[e]`. z has `width` complex numbers per row.
+/* The two inner loops for work that is too thin for BLAS: sparse columns, narrow panels and a few vectors.
  *
- * The build is for the baseline CPU. Where the loader can choose, a second copy uses AVX2 and FMA. */
+ *   gather:   y = scale (y - sum of c_e x_e)
+ *   scatter:  x_e -= scale c_e y
+ *
+ * y and the x_e are complex vectors of length `width`. c_e is a_e with its real part times `re` and its imaginary
+ * part times `im`, so im = -re conjugates it. The build is for the baseline CPU; on x86-64 the loops are compiled
+ * twice more, and the widest that the processor has is used. */
 #include <stddef.h>
 
-#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__) && __GNUC__ >= 12
-#define VECTORIZED __attribute__((target_clones("default", "arch=x86-64-v3"), unused)) static
-#else
-#define VECTORIZED static inline
+typedef struct {
+    const void *a; /* a_e is a[e * step] */
+    ptrdiff_t step;
+    int count;
+    void *x; /* x_e starts at x[stride * row[e]], or at x[stride * e] without rows */
+    ptrdiff_t stride;
+    const int *row;
+    ptrdiff_t ahead; /* from a_e to a number that a later call will want */
+} Terms;
+
+#ifndef WIDEST_BITS /* the tests lower it, so that one machine can try every copy */
+#define WIDEST_BITS 512
 #endif
 
-/* z[row[e]] -= sign value[e] own */
-VECTORIZED void scatter_column(int count, const int *row, const void *value, double sign, const void *own,
-                               void *z, ptrdiff_t width)
+#define NAMED(name) name##_128
+#define NUMBERS 1
+#define TARGET
+#define TIMES_I(p) {-p[1], p[0]}
+#include "loops_body.h"
+
+#ifdef __x86_64__
+#define NAMED(name) name##_256
+#define NUMBERS 2
+#define TARGET __attribute__((target("avx2,fma")))
+#define TIMES_I(p) {-p[1], p[0], -p[3], p[2]}
+#include "loops_body.h"
+
+#define NAMED(name) name##_512
+#define NUMBERS 4
+#define TARGET __attribute__((target("avx512f,fma")))
+#define TIMES_I(p) {-p[1], p[0], -p[3], p[2], -p[5], p[4], -p[7], p[6]}
+#include "loops_body.h"
+
+#define HAS(bits, feature) (WIDEST_BITS >= bits && __builtin_cpu_supports(feature) && __builtin_cpu_supports("fma"))
+#define WIDEST(name) (HAS(512, "avx512f") ? name##_512 : HAS(256, "avx2") ? name##_256 : name##_128)
+#else
+#define WIDEST(name) name##_128
+#endif
+
+static inline void gather(Terms terms, void *y, int width, double re, double im, double scale)
 {
-    const double *restrict a = value, *restrict x = own;
-    for (int e = 0; e < count; e++) {
-        double re = sign * a[2 * e], im = sign * a[2 * e + 1];
-        double *restrict y = (double *)z + 2 * width * row[e];
-        for (ptrdiff_t t = 0; t < width; t++) {
-            y[2 * t] -= re * x[2 * t] + -im * x[2 * t + 1];
-            y[2 * t + 1] -= re * x[2 * t + 1] + im * x[2 * t];
-        }
-    }
+    WIDEST(gather)(&terms, y, width, re, im, scale);
 }
 
-/* own -= the sum of conj(value[e]) z[row[e]] */
-VECTORIZED void gather_column(int count, const int *row, const void *value, void *own, const void *z,
-                              ptrdiff_t width)
+static inline void scatter(Terms terms, void *y, int width, double re, double im, double scale)
 {
-    const double *restrict a = value;
-    double *restrict y = own;
-    for (int e = 0; e < count; e++) {
-        double re = a[2 * e], im = a[2 * e + 1];
-        const double *restrict x = (const double *)z + 2 * width * row[e];
-        for (ptrdiff_t t = 0; t < width; t++) {
-            y[2 * t] -= re * x[2 * t] + im * x[2 * t + 1];
-            y[2 * t + 1] -= re * x[2 * t + 1] + -im * x[2 * t];
-        }
-    }
+    WIDEST(scatter)(&terms, y, width, re, im, scale);
 }

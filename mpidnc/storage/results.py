@@ -27,6 +27,7 @@ from mpidnc.version import VERSION
 
 Attributes = Mapping[str, object]  # strings, numbers and arrays
 HDF5_1_8 = ("v108", "v108")  # the oldest file format that takes attributes above 64 KiB
+LARGE_WRITE = 1 << 20  # bytes
 
 
 @dataclass(frozen=True)
@@ -149,6 +150,9 @@ class ResultWriter:
                 while remaining:
                     written = os.pwrite(self._descriptor, remaining, position)
                     remaining, position = remaining[written:], position + written
+                if array.nbytes >= LARGE_WRITE and hasattr(os, "posix_fadvise"):
+                    # Linux then starts on the disk at once, beside the next snapshot's work.
+                    os.posix_fadvise(self._descriptor, position - array.nbytes, array.nbytes, os.POSIX_FADV_DONTNEED)
 
 
 class ResultFile(Container):

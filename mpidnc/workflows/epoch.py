@@ -48,34 +48,24 @@ class EpochDetector:
         self._links, self._antennas, self._users = (
             transfer.slice_of(team, total) for total in (shape.links, shape.antennas, shape.users)
         )
-        entries = np.arange(len(system.links), dtype=np.int32)
-        self._take_h = transfer.from_slices(team, shape.links, system.links, entries)
+        self._take_h = transfer.from_slices(team, shape.links, *system.links)
         self._take_y = transfer.from_slices(team, shape.antennas, *system.antennas)
         self._give_x = transfer.from_slices(team, shape.users, *system.users).reversed()
 
     def run(self, snapshot: int, writer: ResultWriter) -> float | None:
         """Detect and store one snapshot. Returns its residual, or None if it cannot be solved accurately."""
         system, watch = self._system, self._watch
-        with watch("read"):
-            h, y = self._read(snapshot)
+        with watch("read"), system.team.agreement():
+            h, y = self._epoch.read_h(snapshot, self._links), self._epoch.read_y(snapshot, self._antennas)
         with watch("factor"):
-            factor = system.factor(h, self._scale)
+            factor = system.factor(h, self._take_h, self._scale)
         with watch("detect"):
-            solution = system.detect(factor, y, self._scale)
+            solution = system.detect(factor, y, self._take_y, self._scale)
         with watch("write"):
             if not solution.is_accurate:
                 solution.z[:] = np.nan
             self._write(snapshot, solution.z, solution.residual, writer)
         return solution.residual if solution.is_accurate else None
-
-    def _read(self, snapshot: int) -> tuple[Complex, Complex]:
-        system = self._system
-        with system.team.agreement():
-            h, y = self._epoch.read_h(snapshot, self._links), self._epoch.read_y(snapshot, self._antennas)
-        return (
-            self._take_h(h[:, None], np.empty((len(system.links), 1), complex))[:, 0],
-            self._take_y(y, np.zeros((system.size, y.shape[1]), complex)),
-        )
 
     def _write(self, snapshot: int, z: Complex, residual: float, writer: ResultWriter) -> None:
         def room(rows: slice) -> Complex:

@@ -1,0 +1,12 @@
+cdef extern from "loops.h" nogil:
+    ctypedef struct Terms:
+        const void* a
+        Py_ssize_t step
+        int count
+        void* x
+        Py_ssize_t stride
+        const int* row
+        Py_ssize_t ahead
+
+    void gather(Terms terms, void* y, int width, double re, double im, double scale)
+    void scatter(Terms terms, void* y, int width, double re, double im, double scale)
