@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 INSTALLED := $(VENV)/installed
 KERNELS := $(wildcard mpidnc/*/*.pyx mpidnc/*/*.pxd mpidnc/*/*.h)
 
-.PHONY: install demo test lint clean
+.PHONY: install demo test lint benchmark clean
 
 install: $(INSTALLED)
 
@@ -29,6 +29,10 @@ lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+benchmark: $(INSTALLED)
+	benchmarks/install-peers.sh $(BIN)/pip
+	$(BIN)/python -m benchmarks $(ARGS)
 
 clean:
 	rm -rf "$(VENV)" build dist *.egg-info mpidnc/*/*.so

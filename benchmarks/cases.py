@@ -1,0 +1,57 @@
+"""The networks of the benchmark: the paper's model at 10 RRHs/km² and d0 = 708 m."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from mpidnc.arrays import Complex, Real
+from mpidnc.radio.layout import AroundSites, Rectangle, place
+from mpidnc.radio.propagation import PathLoss
+from mpidnc.radio.sparsification import Network, sparsify_at
+from mpidnc.radio.uplink import draw_snapshot, prepare_uplink
+from mpidnc.storage.sites import read_sites
+
+D0 = 708.0
+RRHS_PER_SQUARE_METRE = 10e-6
+USER_SPREAD = 150.0
+POWER = 1e8  # 80 dB over N0 = 1
+VECTORS = 14
+
+
+@dataclass(frozen=True)
+class Job:
+    """What every solver is given. Antennas and users are sorted in space."""
+
+    H: sparse.csr_array
+    y: Complex
+    noise_power: Real
+    user_power: Real
+    rrh_xy: Real
+    user_xy: Real
+
+
+def uniform(rrhs: int, users_per_rrh: float = 1, antennas: int = 1) -> Job:
+    random = np.random.default_rng(rrhs)
+    square = Rectangle(*[math.sqrt(rrhs / RRHS_PER_SQUARE_METRE)] * 2)
+    rrh_xy = np.repeat(place(square, rrhs, random), antennas, axis=0)
+    return _job(rrh_xy, place(square, round(rrhs * users_per_rrh), random), random)
+
+
+def on_sites(path: Path) -> Job:
+    random = np.random.default_rng(0)
+    xy = read_sites(path).xy
+    return _job(xy[KDTree(xy).indices], place(AroundSites(xy, USER_SPREAD), len(xy), random), random)
+
+
+def _job(rrh_xy: Real, user_xy: Real, random: np.random.Generator) -> Job:
+    power = np.full(len(user_xy), POWER)
+    network = Network(rrh_xy, user_xy, power, 1.0, PathLoss())
+    kept = sparsify_at(network, D0)
+    uplink = prepare_uplink(network, kept, exact=False)
+    snapshot = draw_snapshot(uplink, VECTORS, "qpsk", random)
+    H = sparse.csr_array((snapshot.h, uplink.kept.indices, uplink.kept.indptr), uplink.kept.shape)
+    return Job(H, snapshot.y, 1 + kept.residual_power, power, rrh_xy, user_xy)

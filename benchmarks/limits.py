@@ -1,0 +1,55 @@
+"""How far mpidnc goes: in size, and in SNR."""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.cases import uniform
+from benchmarks.timing import Ours, distance, in_turn, timed
+from benchmarks.two_ranks import generate
+from mpidnc.radio.propagation import complex_normal
+
+SIZES = [10_000, 30_000, 100_000, 300_000, 1_000_000]
+
+
+def growth() -> dict[str, object]:
+    jobs = {rrhs: uniform(rrhs) for rrhs in SIZES}
+    runs = {rrhs: partial(timed, partial(Ours(job), job)) for rrhs, job in jobs.items()}
+    in_turn(runs, 1)
+    seconds = [statistics.median(times) for times in in_turn(runs, 3).values()]
+    return {"rrhs": SIZES, "seconds": seconds, "exponent": np.polyfit(np.log(SIZES), np.log(seconds), 1)[0]}
+
+
+def peak_memory() -> dict[str, float]:
+    """Of `mpidnc detect` on the largest size, on one rank."""
+    with tempfile.TemporaryDirectory() as folder:
+        network = Path(folder, "net.h5")
+        generate(network, SIZES[-1], 2)
+        command = [sys.executable, "-m", "mpidnc", "detect", network, "-o", Path(folder, "out.h5")]
+        _, status, usage = os.wait4(subprocess.Popen(command, stdout=sys.stderr).pid, 0)
+    if status:
+        raise RuntimeError("detect failed")
+    return {"rrhs": SIZES[-1], "bytes": 1024 * usage.ru_maxrss}
+
+
+def accuracy() -> dict[int, float]:
+    """The worst error against dense QR at each SNR, over K = N/2, N and 2 N. No dropped links cap the SNR here."""
+    errors, random = {}, np.random.default_rng(0)
+    jobs = [uniform(600, users_per_rrh) for users_per_rrh in (0.5, 1, 2)]
+    for snr_db in range(80, 171, 10):
+        for job in jobs:
+            (n, k), power = job.H.shape, 10 ** (snr_db / 10)
+            g = job.H.toarray() * power**0.5
+            y = g @ complex_normal((k, 14), random) + complex_normal((n, 14), random)
+            q, r = np.linalg.qr(np.vstack([g, np.eye(k)]))
+            loud = replace(job, y=y, noise_power=np.ones(n), user_power=np.full(k, power))
+            error = distance(Ours(loud)(loud), np.linalg.solve(r, q[:n].conj().T @ y))
+            errors[snr_db] = max(errors.get(snr_db, 0), error)
+    return errors
