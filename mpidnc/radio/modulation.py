@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mpidnc.arrays import Complex
+from mpidnc.arrays import Complex, Index, Real
 from mpidnc.radio.propagation import complex_normal
 
 BITS_PER_SYMBOL = {"qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}
@@ -21,6 +21,20 @@ def constellation(modulation: str) -> Complex:
         imaginary = sign[-2 * depth - 1] * (2**depth - imaginary)
     points: Complex = (real + 1j * imaginary) / np.sqrt(2 * (2**bits - 1) / 3)
     return points
+
+
+def axis_levels(modulation: str) -> Real:
+    """The levels of either axis. Level i carries the binary digits of i: a symbol's even bits, or its odd ones."""
+    points = constellation(modulation)
+    return points[points.real == points.imag].real
+
+
+def nearest_levels(symbols: Complex, modulation: str) -> Index:
+    """Hard decisions: the index in `axis_levels` of the real and of the imaginary part, along a new last axis."""
+    levels = axis_levels(modulation)
+    order = np.argsort(levels).astype(np.int32)
+    boundaries = (levels[order[:-1]] + levels[order[1:]]) / 2
+    return order[np.searchsorted(boundaries, np.stack([symbols.real, symbols.imag], axis=-1), side="right")]
 
 
 def draw_symbols(modulation: str, shape: tuple[int, ...], random: np.random.Generator) -> Complex:

@@ -1,17 +1,85 @@
 """Measures of an estimate's quality, and the dense formula to hold it against."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import lapack, norm, solve_triangular
 
 from mpidnc.arrays import Complex, Index, Real
+from mpidnc.radio.modulation import BITS_PER_SYMBOL, axis_levels, nearest_levels
 
 BLOCK = 64  # Householder reflections applied at once
+ON_CONSTELLATION = 1e-3  # far above rounding, far below the 0.15 between levels of 256-QAM
+BINS_PER_DB = 100
+LOWEST_DB, HIGHEST_DB = -160, 3240  # all that an mse between 0 and 1 can give in double precision
 
 
 def decibels(power: float) -> float:
     return -math.inf if power == 0 else 10 * math.log10(power)
+
+
+def sinr_decibels(mse: Real) -> Real:
+    """SINR = 1/mse - 1, which is -inf dB for a user with no link."""
+    with np.errstate(divide="ignore"):
+        return 10 * (np.log10(1 - mse) - np.log10(mse))
+
+
+def unbiased(x_hat: Complex, mse: Real) -> Complex:
+    """x̂ / (1 - mse), and 0 for a user with no link."""
+    gain = 1 - mse[:, None]
+    symbols: Complex = np.divide(x_hat, gain, out=np.zeros_like(x_hat), where=gain > 0)
+    return symbols
+
+
+@dataclass
+class ErrorCounts:
+    """Hard decisions held against the symbols sent."""
+
+    bits: int = 0
+    bit_errors: int = 0
+    symbols: int = 0
+    symbol_errors: int = 0
+    stray_symbols: int = 0  # sent, but no point of the constellation, so they carry no bits
+
+    def add(self, received: Complex, sent: Complex, modulation: str) -> None:
+        labels = nearest_levels(sent, modulation)
+        offset = axis_levels(modulation)[labels] @ [1, 1j] - sent
+        is_point = np.abs(offset) < ON_CONSTELLATION
+        wrong_bits = np.bitwise_count(labels ^ nearest_levels(received, modulation)).sum(axis=-1)[is_point]
+        self.bits += len(wrong_bits) * BITS_PER_SYMBOL[modulation]
+        self.bit_errors += int(wrong_bits.sum())
+        self.symbols += len(wrong_bits)
+        self.symbol_errors += int(np.count_nonzero(wrong_bits))
+        self.stray_symbols += sent.size - len(wrong_bits)
+
+
+class SinrDistribution:
+    """The SINR of every user in every snapshot, as a histogram, so that memory does not grow with their number."""
+
+    def __init__(self) -> None:
+        self.snapshots = self.samples = self.unserved = 0
+        self.total_rate = 0.0  # the sum of log2(1 + SINR)
+        self._counts = np.zeros((HIGHEST_DB - LOWEST_DB) * BINS_PER_DB, np.int64)
+
+    def add(self, mse: Real) -> None:
+        served = mse[mse < 1]
+        self.snapshots += 1
+        self.samples += len(mse)
+        self.unserved += len(mse) - len(served)
+        self.total_rate -= float(np.log2(served).sum())
+        np.add.at(self._counts, np.rint((sinr_decibels(served) - LOWEST_DB) * BINS_PER_DB).astype(np.intp), 1)
+
+    def cdf(self) -> tuple[Real, Real]:
+        """SINRs in dB, from -inf up, and the share of the samples at or below each."""
+        bins = np.flatnonzero(self._counts)
+        sinr_db = np.append(-np.inf, (bins + LOWEST_DB * BINS_PER_DB) / BINS_PER_DB)
+        return sinr_db, np.cumsum(np.append(self.unserved, self._counts[bins])) / self.samples
+
+    def percentile(self, percent: float) -> float:
+        """The lowest SINR in dB that so many percent of the samples do not exceed."""
+        sinr_db, share = self.cdf()
+        return float(sinr_db[np.searchsorted(share, percent / 100)])
 
 
 def squared_error(estimate: Complex, truth: Complex) -> float:
