@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 INSTALLED := $(VENV)/installed
 KERNELS := $(wildcard mpidnc/*/*.pyx mpidnc/*/*.pxd mpidnc/*/*.h)
 
-.PHONY: install demo test lint benchmark clean
+.PHONY: install demo test lint benchmark sionna clean
 
 install: $(INSTALLED)
 
@@ -33,6 +33,10 @@ lint: $(INSTALLED)
 benchmark: $(INSTALLED)
 	benchmarks/install-peers.sh $(BIN)/pip
 	$(BIN)/python -m benchmarks $(ARGS)
+
+sionna: $(INSTALLED)
+	$(BIN)/pip install --quiet --disable-pip-version-check sionna-no-rt torch==2.13.0
+	$(BIN)/python -m benchmarks.sionna_check
 
 clean:
 	rm -rf "$(VENV)" build dist *.egg-info mpidnc/*/*.so

@@ -39,6 +39,7 @@ def main() -> None:
         "zgemm": timing.zgemm_rate,
         "peers": lambda: against_peers(args.sites),
         "ranks": two_ranks.measure,
+        "mse": limits.mse_cost,
         "memory": limits.peak_memory,
         "growth": limits.growth,
         "accuracy": limits.accuracy,

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.cases import uniform
-from benchmarks.timing import Ours, distance, in_turn, timed
+from benchmarks.timing import Ours, distance, in_turn, median_ratio, timed
 from benchmarks.two_ranks import generate
 from mpidnc.radio.propagation import complex_normal
 
@@ -25,6 +25,17 @@ def growth() -> dict[str, object]:
     in_turn(runs, 1)
     seconds = [statistics.median(times) for times in in_turn(runs, 3).values()]
     return {"rrhs": SIZES, "seconds": seconds, "exponent": np.polyfit(np.log(SIZES), np.log(seconds), 1)[0]}
+
+
+def mse_cost() -> dict[str, float]:
+    """Seconds for every user's mse at N = K = 100,000, over those of a factorization."""
+    job = uniform(100_000)
+    factor = partial(Ours(job).plan.factor, job.H, job.noise_power, job.user_power)
+    runs = {"factor": partial(timed, factor), "mse": partial(timed, factor().mse)}
+    in_turn(runs, 1)
+    rounds = in_turn(runs, 7)
+    medians = {name: statistics.median(seconds) for name, seconds in rounds.items()}
+    return medians | {"ratio": median_ratio(rounds["mse"], rounds["factor"])}
 
 
 def peak_memory() -> dict[str, float]:

@@ -2,6 +2,8 @@
 
 import threading
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -18,8 +20,11 @@ from mpidnc.parallel.launch import team_of
 from mpidnc.parallel.memory import require_memory
 from mpidnc.parallel.nested import Factor
 from mpidnc.parallel.placement import place
+from mpidnc.parallel.refinement import Solution
 from mpidnc.parallel.team import Team
-from mpidnc.system import JointSystem, Network, Strategy, analyze_network
+from mpidnc.system import JointSystem, Network, Owned, Strategy, analyze_network
+
+TOO_HARD = "the system is too ill-conditioned for double precision"
 
 
 def analyze(
@@ -69,9 +74,9 @@ class Plan:
         self._cores = share.cores
         self._system = system = JointSystem(network, fronts, placement, team)
         self._take_h = transfer.from_whole(*system.links)
-        self._take_y = transfer.from_whole(*system.antennas)
-        self._give_x = transfer.to_whole(system.team, *system.users)
-        self._workspace = threading.Lock()
+        self._antennas = Kind(network.antennas, system.antennas, system.team)
+        self._users = Kind(network.users, system.users, system.team)
+        self._lock = threading.Lock()
 
     def factor(self, H: Channel, noise_power: ArrayLike, user_power: ArrayLike = 1.0) -> "Detector":
         """Factor one channel snapshot. A link that H lacks is a zero; one that was not analysed is an error.
@@ -79,7 +84,7 @@ class Plan:
         `noise_power` (N0 + N1, above 0) is a scalar or N numbers; `user_power`, a scalar or K numbers.
         """
         system, (antennas, users) = self._system, self._links.shape
-        with self._workspace, blas_threads(self._cores):
+        with self._engine():
             with system.team.agreement():
                 h = self._links.values(H)
                 noise = arguments.powers(noise_power, "noise_power", antennas)
@@ -88,6 +93,19 @@ class Plan:
                 require_non_negative(power, "user_power")
             scale = system.scale(np.broadcast_to(noise, antennas), np.broadcast_to(power, users))
             return Detector(self, system.factor(h, self._take_h, scale), scale)
+
+    @contextmanager
+    def _engine(self) -> Iterator[None]:
+        """A plan's detectors share its work arrays, so threads take turns."""
+        with self._lock, blas_threads(self._cores):
+            yield
+
+    def _columns(self, value: ArrayLike, name: str, kind: "Kind") -> tuple[Complex, tuple[int, ...]]:
+        """The vectors as a matrix, and their shape after its first axis."""
+        with self._system.team.agreement():
+            vectors = arguments.vectors(value, name, kind.count)
+        _require_same(self._system.team, vectors.shape, f"the shape of {name}")
+        return vectors if vectors.ndim == 2 else vectors[:, None], vectors.shape[1:]
 
 
 class Detector:
@@ -99,17 +117,44 @@ class Detector:
     def detect(self, y: ArrayLike) -> Complex:
         """x̂ = P^(1/2) H^H (H P H^H + D)^-1 y, with D = diag(noise_power): N or N x T in, K or K x T out."""
         plan, system = self._plan, self._plan._system
-        antennas, users = plan._links.shape
-        with plan._workspace, blas_threads(plan._cores):
-            with system.team.agreement():
-                y = arguments.vectors(y, "y", antennas)
-            _require_same(system.team, y.shape, "the shape of y")
-            columns = y if y.ndim == 2 else y[:, None]
-            solution = system.detect(self._factor, columns, plan._take_y, self._scale)
-            if not solution.is_accurate:
-                raise AccuracyError(f"the system is too ill-conditioned for double precision: {solution}")
-            x_hat = plan._give_x(solution.z, np.empty((users, columns.shape[1]), complex))
-        return x_hat if y.ndim == 2 else x_hat[:, 0]
+        with plan._engine():
+            columns, shape = plan._columns(y, "y", plan._antennas)
+            solution = system.detect(self._factor, columns, plan._antennas.take, self._scale)
+            return plan._users.whole(_accurate(solution)).reshape(plan._users.count, *shape)
+
+    def precode(self, s: ArrayLike) -> Complex:
+        """The downlink signal (H P H^H + D)^-1 H P^(1/2) s: K or K x T in, N or N x T out. It is not normalized."""
+        plan, system = self._plan, self._plan._system
+        with plan._engine():
+            columns, shape = plan._columns(s, "s", plan._users)
+            z = _accurate(system.precode(self._factor, columns, plan._users.take))
+            return plan._antennas.whole(z * self._scale[:, None]).reshape(plan._antennas.count, *shape)
+
+    def mse(self) -> Real:
+        """Each user's error variance, in (0, 1]. Its SINR is 1/mse - 1, and its unbiased symbol x̂ / (1 - mse)."""
+        with self._plan._engine():
+            mse = self._plan._users.whole(self._plan._system.mse(self._factor))[:, 0].real.copy()
+        if np.isnan(mse).any():
+            raise AccuracyError(f"{TOO_HARD}: a pivot is lost in rounding")
+        return mse
+
+
+class Kind:
+    """The antennas or the users: the way from a caller's array to the engine's rows, and back."""
+
+    def __init__(self, count: int, owned: Owned, team: Team) -> None:
+        self.count = count
+        self.take = transfer.from_whole(*owned)
+        self._give = transfer.to_whole(team, *owned)
+
+    def whole(self, rows: Complex) -> Complex:
+        return self._give(rows, np.empty((self.count, rows.shape[1]), complex))
+
+
+def _accurate(solution: Solution) -> Complex:
+    if not solution.is_accurate:
+        raise AccuracyError(f"{TOO_HARD}: the relative error may be {solution.error:.0e}")
+    return solution.z
 
 
 def _require_same(team: Team, value: object, what: str) -> None:

@@ -15,18 +15,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpidnc.arrays import Complex, Index, Real
+from mpidnc.arrays import Complex, Index, Mask, Real
 from mpidnc.clustering.dissection import dissect
 from mpidnc.clustering.graph import Graph, graph_of_edges, graph_of_shared_hubs
 from mpidnc.clustering.grid import label_grid
 from mpidnc.clustering.tree import ClusterTree
 from mpidnc.errors import InputError
+from mpidnc.parallel.mse import user_mse
 from mpidnc.parallel.nested import Factor, NestedSolver
 from mpidnc.parallel.placement import Placement
 from mpidnc.parallel.refinement import Refinement, Solution
 from mpidnc.parallel.team import Team
 from mpidnc.parallel.transfer import Transfer
 from mpidnc.solver.fronts import Fronts, Pattern, analyze_fronts
+from mpidnc.theory.pool import cell_sizes_for_ranks
 
 
 @dataclass(frozen=True)
@@ -45,33 +47,51 @@ class Strategy:
     clustering: str = "auto"
     cell_sizes: tuple[float, ...] = ()
     side: str = "auto"
+    mode: int | None = None
 
 
-def analyze_network(network: Network, strategy: Strategy, team: Team) -> Fronts:
-    """Cluster the network and lay out its fronts. Collective; every rank gets the same."""
-    n, k = network.antennas, network.users
+def analyze_network(network: Network, strategy: Strategy, team: Team, ranks: int | None = None) -> Fronts:
+    """Cluster the network for `ranks` (the team's) and lay out its fronts. Collective; every rank gets the same."""
+    n, k, ranks = network.antennas, network.users, ranks or team.size
     pattern = Pattern(n, n + k, network.link_rrh, network.link_user + np.int32(n))
-    side = choose_side(network, strategy)
-    is_user = np.arange(n + k) >= n
-    clustered = {"rrh": ~is_user, "user": is_user, "joint": np.ones(n + k, bool)}[side]
-    graph, xy = _graph(network, pattern, side), _positions(network)
-    if strategy.clustering == "auto":
-        tree = dissect(graph, None if xy is None else xy[clustered], team, is_user if side == "joint" else None)
-    elif xy is None:
-        raise InputError("--clustering grid needs rrh_xy or user_xy; add them, or use --clustering auto")
+    strategy = settle(network, strategy, ranks)
+    is_user, joint = np.arange(n + k) >= n, strategy.side == "joint"
+    clustered = _clustered(network, strategy.side)
+    graph, xy = _graph(network, pattern, strategy.side), positions(network)
+    if strategy.clustering == "grid" and xy is not None:
+        tree = label_grid(graph, xy[clustered], strategy.cell_sizes, _margin(network, strategy.side, xy))
     else:
-        tree = label_grid(graph, xy[clustered], strategy.cell_sizes, _margin(network, strategy, side, xy))
+        tree = dissect(graph, None if xy is None else xy[clustered], team, is_user if joint else None, ranks)
     node_of = np.full(n + k, len(tree.parent) - 1, np.int32)
     node_of[clustered] = tree.node_of
-    return analyze_fronts(pattern, ClusterTree(tree.parent, node_of), None if side == "joint" else ~clustered)
+    return analyze_fronts(pattern, ClusterTree(tree.parent, node_of), None if joint else ~clustered)
 
 
-def choose_side(network: Network, strategy: Strategy) -> str:
-    if strategy.side != "auto":
-        return strategy.side
-    if strategy.clustering == "grid":
-        return "rrh" if network.antennas <= network.users else "user"
-    return "joint"
+def settle(network: Network, strategy: Strategy, ranks: int) -> Strategy:
+    """Choose what was left open.
+
+    The joint side chooses for each border and cluster by itself, so it costs about as little as the better of the
+    other two, or less. The paper's grid goes on the less numerous kind.
+    """
+    side, sizes = strategy.side, strategy.cell_sizes
+    if strategy.clustering == "auto":
+        return replace(strategy, side="joint" if side == "auto" else side)
+    if side == "auto":
+        side = "rrh" if network.antennas <= network.users else "user"
+    xy = positions(network)
+    if xy is None:
+        raise InputError("--clustering grid needs rrh_xy or user_xy; add them, or use --clustering auto")
+    margin, xy = _margin(network, side, xy), xy[_clustered(network, side)]
+    if not sizes:
+        width, height = np.ptp(xy, axis=0).tolist() if len(xy) else (0, 0)
+        sizes = cell_sizes_for_ranks(len(xy), width, height, margin, ranks, strategy.mode)
+    if min(sizes) <= 2 * margin:
+        raise InputError(f"a cell of {min(sizes):g} m is all margin; give --cell-size above {2 * margin:.0f} (metres)")
+    return replace(strategy, side=side, cell_sizes=sizes)
+
+
+def _clustered(network: Network, side: str) -> Mask:
+    return np.repeat([side != "user", side != "rrh"], [network.antennas, network.users])
 
 
 def _graph(network: Network, pattern: Pattern, side: str) -> Graph:
@@ -82,7 +102,7 @@ def _graph(network: Network, pattern: Pattern, side: str) -> Graph:
     return graph_of_edges(pattern.size, pattern.positive_end, pattern.negative_end)
 
 
-def _positions(network: Network) -> Real | None:
+def positions(network: Network) -> Real | None:
     """Of all unknowns. A kind that has none is put amid its links' other ends."""
     rrh_xy, user_xy = network.rrh_xy, network.user_xy
     if user_xy is None and rrh_xy is not None:
@@ -98,19 +118,13 @@ def _centres(count: int, own_end: Index, xy: Real, other_end: Index) -> Real:
     return np.where(links > 0, sums / np.maximum(links, 1), xy[0] if len(xy) else 0.0)
 
 
-def _margin(network: Network, strategy: Strategy, side: str, xy: Real) -> float:
+def _margin(network: Network, side: str, xy: Real) -> float:
     """Two RRHs that share a user are less than 2 d0 apart; the two ends of a link, less than d0."""
     d0 = network.d0
     if d0 is None:
         links = xy[network.link_rrh] - xy[network.antennas :][network.link_user]
         d0 = float(np.hypot(*links.T).max(initial=0))
-    margin = d0 / 2 if side == "joint" else d0
-    if min(strategy.cell_sizes) <= 2 * margin:
-        raise InputError(
-            f"a cell of {min(strategy.cell_sizes):g} m is all margin with d0 = {d0:.0f} m; "
-            f"give --cell-size above {2 * margin:.0f} (metres)"
-        )
-    return margin
+    return d0 / 2 if side == "joint" else d0
 
 
 class Owned(NamedTuple):
@@ -129,8 +143,8 @@ class JointSystem:
         own = self.solver.fronts
         self.size = len(own.unknown)
         self.links = Owned(own.entry_edge, np.arange(len(own.entry_edge), dtype=np.int32))
-        self._is_own_user = own.diagonal < 0
-        antenna_rows = np.flatnonzero(own.diagonal > 0).astype(np.int32)
+        self._is_own_antenna, self._is_own_user = own.diagonal > 0, own.diagonal < 0
+        antenna_rows = np.flatnonzero(self._is_own_antenna).astype(np.int32)
         user_rows = np.flatnonzero(self._is_own_user).astype(np.int32)
         self.antennas = Owned(own.unknown[antenna_rows], antenna_rows)
         self.users = Owned(own.unknown[user_rows] - np.int32(network.antennas), user_rows)
@@ -148,11 +162,22 @@ class JointSystem:
 
     def detect(self, factor: Factor, y: Complex, take_y: Transfer, scale: Real) -> Solution:
         """`take_y` brings this rank's `antennas` out of `y`. The solution lasts until the next call."""
+        return self._solve(factor, y, take_y, scale, self._is_own_user)
 
+    def precode(self, factor: Factor, s: Complex, take_s: Transfer) -> Solution:
+        """The right-hand side [0; s] leaves D^(1/2) Â^-1 Ĥ P^(1/2) s in the antennas' rows."""
+        return self._solve(factor, s, take_s, None, self._is_own_antenna)
+
+    def mse(self, factor: Factor) -> Complex:
+        """As a column with a row for each unknown, to travel like a solution. It overwrites the last solution."""
+        column = np.zeros((self.size, 1), complex)
+        column[self.users.rows, 0] = user_mse(self.solver, factor, self.users.rows)
+        return column
+
+    def _solve(self, factor: Factor, given: Complex, take: Transfer, scale: Real | None, wanted: Mask) -> Solution:
         def load(rhs: Complex) -> None:
             rhs.view(np.uint8).fill(0)
-            take_y(y, rhs[:, : y.shape[1]], scale)
+            take(given, rhs[:, : given.shape[1]], scale)
 
-        z, residual = self.solver.local.workspace(y.shape[1])
-        solution = Refinement(self.solver, factor, z, residual).solve(load, self._is_own_user)
-        return replace(solution, z=z[:, : y.shape[1]])
+        solution = Refinement(self.solver, factor, *self.solver.local.workspace(given.shape[1])).solve(load, wanted)
+        return replace(solution, z=solution.z[:, : given.shape[1]])

@@ -53,6 +53,12 @@ def dense_qr(H, y, noise_power):
     return np.linalg.solve(r, q[: len(g)].conj().T @ y / np.sqrt(noise_power))
 
 
+def dense_mse(H, noise_power):
+    """diag((I + G^H G)^-1) = the squared row norms of R^-1, where [G; I] = Q R."""
+    g = sparse.csr_array(H).toarray() / np.sqrt(np.reshape(noise_power, (-1, 1)))
+    return np.sum(abs(np.linalg.inv(np.linalg.qr(np.vstack([g, np.eye(g.shape[1])]), "r"))) ** 2, axis=1)
+
+
 def assert_close(actual, expected, tolerance=1e-9):
     assert actual.shape == expected.shape
     assert np.linalg.norm(actual - expected) <= tolerance * np.linalg.norm(expected)

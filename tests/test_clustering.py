@@ -63,7 +63,7 @@ def test_labelling_follows_algorithm_1_on_a_non_square_area():
         i, j = max(np.ceil(x / 3000), 1), max(np.ceil(y / 3000), 1)
         inside = (i - 1) * 3000 + 500 <= x <= i * 3000 - 500 and (j - 1) * 3000 + 500 <= y <= j * 3000 - 500
         clusters.setdefault((i, j) if inside else "border", set()).add(rrh)
-    nodes = [set(np.flatnonzero(tree.node_of == node)) for node in range(len(tree.parent))]
+    nodes = [set(np.flatnonzero(tree.node_of == node)) for node in range(len(tree.parent) - 1)]
     assert nodes[-1] == clusters.pop("border")
     assert nodes[:-1] == [clusters[cell] for cell in sorted(clusters)]
 

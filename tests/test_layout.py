@@ -6,13 +6,14 @@ from commands import ROOT
 
 LAYERS = [
     {"arrays", "errors", "version"},
-    {"checks"},
+    {"checks", "theory"},
     {"clustering", "radio"},
     {"solver"},
     {"parallel"},
     {"arguments", "storage", "system"},
     {"detector"},
     {"workflows"},
+    {"studies"},
     {"cli"},
     {"__init__", "__main__"},
 ]

@@ -1,16 +1,13 @@
 """mpidnc detect"""
 
 import argparse
-import math
 from dataclasses import asdict
-from itertools import pairwise
 from pathlib import Path
 
 from mpidnc.cli.report import Progress, Report, counted
-from mpidnc.errors import InputError
+from mpidnc.cli.strategy import add_strategy, count, strategy_of
 from mpidnc.parallel.team import Team
-from mpidnc.system import Strategy
-from mpidnc.workflows.detect import PHASES, Job, detect_file
+from mpidnc.workflows.detect import EXTRAS, PHASES, Job, detect_file
 
 COLLECTIVE = True
 
@@ -21,40 +18,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", type=Path, required=True, help="the result file to write")
     add("--force", action="store_true", help="replace an existing output")
     add(
-        "--clustering",
-        choices=["auto", "grid"],
-        default="auto",
-        help="thin borders found from the links (default), or the paper's square cells",
-    )
-    add(
-        "--cell-size",
-        type=_cell_sizes,
-        default=(),
-        metavar="R1[,R2,...]",
-        help="cell side per layer, in metres",
-    )
-    add(
-        "--side",
-        choices=["auto", "rrh", "user", "joint"],
-        default="auto",
-        help="which unknowns are clustered; the answer is the same",
-    )
-    add(
         "--groups",
-        type=_count,
+        type=count,
         metavar="G",
         help="groups of ranks that take different snapshots (default: the fastest that fits in memory)",
     )
     add("--omega", action="store_true", help="also store omega, the solution on the antennas")
+    add("--mse", action="store_true", help="also store each user's error variance")
+    add("--llr", action="store_true", help="also store soft bits; implies --mse")
+    add_strategy(parser)
 
 
 def run(args: argparse.Namespace, world: Team) -> Report:
-    if args.cell_size and args.clustering != "grid":
-        raise InputError("--cell-size belongs to --clustering grid; add that, or leave it out")
-    if args.clustering == "grid" and not args.cell_size:
-        raise InputError("--clustering grid needs --cell-size R1[,R2,...], in metres")
-    strategy = Strategy(args.clustering, args.cell_size, args.side)
-    job = Job(args.input, args.output, strategy, args.groups, args.omega, args.force)
+    args.mse |= args.llr
+    extras = tuple(name for name in EXTRAS if getattr(args, name))
+    job = Job(args.input, args.output, strategy_of(args), args.groups, extras, args.force)
     summary = detect_file(job, world, Progress("snapshots") if world.rank == 0 else lambda done, total: None)
     seconds = summary.seconds
     text = (
@@ -71,19 +49,3 @@ def run(args: argparse.Namespace, world: Team) -> Report:
             "check that gains and powers are linear and in the same unit as the noise"
         )
     return Report(text, {"output": str(args.output), **asdict(summary)}, failure)
-
-
-def _count(text: str) -> int:
-    if not text.strip().isdecimal() or int(text) < 1:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of 1 or more")
-    return int(text)
-
-
-def _cell_sizes(text: str) -> tuple[float, ...]:
-    try:
-        sizes = tuple(float(size) for size in text.split(","))
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a list of metres, such as 15000,5000") from None
-    if not all(outer > inner for outer, inner in pairwise([math.inf, *sizes, 0])):
-        raise argparse.ArgumentTypeError(f"{text!r}: sizes must be above 0, finite, and fall from layer to layer")
-    return sizes

@@ -42,13 +42,13 @@ class Part:
     graph: Graph
 
 
-def dissect(graph: Graph, xy: Real | None, workers: Workers, kind: Mask | None = None) -> ClusterTree:
-    """All workers make the first cuts, which give each an even share; then each dissects its own share.
+def dissect(graph: Graph, xy: Real | None, workers: Workers, kind: Mask | None = None, ranks: int = 1) -> ClusterTree:
+    """All workers make the first cuts, which give `ranks` even shares; then they divide the shares among them.
 
     `kind` tells the two kinds of vertex apart, if every edge joins one of each.
     """
     dissection = Dissection(graph, xy, kind)
-    shares = _deal(dissection.cut_for(workers.size), workers.size)[workers.rank]
+    shares = _deal(dissection.cut_for(ranks), workers.size)[workers.rank]
     tree, common = dissection.tree, np.arange(len(dissection.tree.parent), dtype=np.int32)
     mine = np.concatenate([common[:0], *(part.vertices for part in shares)])
     while shares:
@@ -67,13 +67,13 @@ class Dissection:
         self._degree = np.diff(graph.start)
         self._scratch = np.full(graph.size, -1, np.int32)
 
-    def cut_for(self, workers: int) -> list[Part]:
-        """Connected parts, of which none is much more than one worker's share if a thin border allows it."""
+    def cut_for(self, ranks: int) -> list[Part]:
+        """Connected parts, of which none is much more than one rank's share if a thin border allows it."""
         size = self._graph.size
         parts, shares = self._split(Part(0, np.arange(size, dtype=np.int32), self._graph), self._scratch[:0]), []
         while parts:
             part = parts.pop()
-            owners = round(workers * part.graph.size / size)
+            owners = round(ranks * part.graph.size / size)
             border = self._thin_border(part, owners // 2 / owners) if owners > 1 else None
             if border is None:
                 shares.append(part)

@@ -15,6 +15,7 @@ def label_grid(graph: Graph, xy: Real, cell_sizes: Sequence[float], margin: floa
     The first grid starts at the least coordinates, and each later one at the corner of its cluster.
     """
     tree = TreeBuilder(graph.size)
+    tree.node_of[:] = tree.add_children(0, 1)
     one_end, other_end = np.repeat(np.arange(graph.size), np.diff(graph.start)), graph.neighbour
     inside = np.ones(graph.size, bool)
     offset = xy - xy.min(axis=0, initial=np.inf)

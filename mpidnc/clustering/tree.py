@@ -13,7 +13,7 @@ class ClusterTree:
     """No edge joins two vertices unless the node of one is the node of the other or an ancestor of it.
 
     Nodes are in postorder: a subtree is a run of nodes that ends with its root. The last node is
-    the root of all; it is empty where the network falls apart by itself.
+    the root of all. It couples nothing: its children are the parts into which the network falls by itself.
     """
 
     parent: Index  # of each node; -1 for the root

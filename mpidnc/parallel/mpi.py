@@ -1,14 +1,18 @@
 """`Team` on a real communicator. Importing this module starts MPI."""
 
-from collections.abc import Sequence
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
+import numpy as np
 from mpi4py import MPI
 
 from mpidnc.arrays import Real
 from mpidnc.errors import InputError
-from mpidnc.parallel.team import Buffer, T, Team
+from mpidnc.parallel.team import Buffer, Ledger, T, Team
 
 MESSAGE_BYTES = 1 << 30  # MPIs before 4.0 count in 32 bits
+UNSETTLED_CALLS = 4096
 
 
 def pieces(buffer: Buffer) -> list[Buffer]:
@@ -21,24 +25,44 @@ def pieces(buffer: Buffer) -> list[Buffer]:
 
 
 class MpiTeam(Team):
-    def __init__(self, comm: object = MPI.COMM_WORLD) -> None:
+    def __init__(self, comm: object = MPI.COMM_WORLD, ledger: Ledger | None = None) -> None:
+        super().__init__(ledger)
         if not isinstance(comm, MPI.Intracomm) or comm == MPI.COMM_NULL:
             raise InputError(f"comm is {comm!r}; pass an mpi4py intracommunicator, such as MPI.COMM_WORLD")
         self.comm = comm
         self.rank = comm.Get_rank()
         self.size = comm.Get_size()
         self._pending = MPI.REQUEST_NULL
+        self._durations: list[float] = []
+
+    @contextmanager
+    def _call(self, kind: str, sent: int) -> Iterator[None]:
+        started = time.perf_counter()
+        yield
+        self._durations.append(time.perf_counter() - started)
+        self.ledger["in collectives"] += self._durations[-1]
+        self.ledger[f"bytes {kind}"] += sent
+        if len(self._durations) == UNSETTLED_CALLS:
+            self.settle_ledger()
+
+    def settle_ledger(self) -> None:
+        # The last rank to enter a call does not wait, so the shortest stay in it is the communication.
+        shortest, self._durations = np.array(self._durations), []
+        self.comm.Allreduce(MPI.IN_PLACE, shortest, MPI.MIN)
+        self.ledger["communication"] += shortest.sum()
 
     def reduce(self, buffer: Buffer, root: int) -> None:
-        for piece in pieces(buffer):
-            if self.rank == root:
-                self.comm.Reduce(MPI.IN_PLACE, piece, root=root)
-            else:
-                self.comm.Reduce(piece, None, root=root)
+        with self._call("reduced", buffer.nbytes * (self.rank != root)):
+            for piece in pieces(buffer):
+                if self.rank == root:
+                    self.comm.Reduce(MPI.IN_PLACE, piece, root=root)
+                else:
+                    self.comm.Reduce(piece, None, root=root)
 
     def broadcast(self, buffer: Buffer, root: int) -> None:
-        for piece in pieces(buffer):
-            self.comm.Bcast(piece, root=root)
+        with self._call("broadcast", buffer.nbytes * (self.size - 1) * (self.rank == root)):
+            for piece in pieces(buffer):
+                self.comm.Bcast(piece, root=root)
 
     def sum(self, buffer: Buffer) -> None:
         # Allreduce may round differently from rank to rank, and ranks branch on these sums.
@@ -53,19 +77,21 @@ class MpiTeam(Team):
 
     def exchange(self, outgoing: Sequence[Buffer], incoming: Sequence[Buffer]) -> None:
         ranks = range(self.size)
-        requests = [self.comm.Irecv(piece, rank) for rank in ranks for piece in pieces(incoming[rank])]
-        requests += [self.comm.Isend(piece, rank) for rank in ranks for piece in pieces(outgoing[rank])]
-        MPI.Request.Waitall(requests)
+        with self._call("exchanged", sum(outgoing[rank].nbytes for rank in ranks if rank != self.rank)):
+            requests = [self.comm.Irecv(piece, rank) for rank in ranks for piece in pieces(incoming[rank])]
+            requests += [self.comm.Isend(piece, rank) for rank in ranks for piece in pieces(outgoing[rank])]
+            MPI.Request.Waitall(requests)
 
     def collect(self, value: T) -> list[T]:
-        return self.comm.allgather(value)
+        with self._call("collected", 0):
+            return self.comm.allgather(value)
 
     def split(self, colour: int | None) -> Team:
         comm = self.comm.Split(MPI.UNDEFINED if colour is None else colour, self.rank)
-        return Team() if colour is None else MpiTeam(comm)
+        return Team(self.ledger) if colour is None else MpiTeam(comm, self.ledger)
 
     def split_by_host(self) -> Team:
-        return MpiTeam(self.comm.Split_type(MPI.COMM_TYPE_SHARED, self.rank))
+        return MpiTeam(self.comm.Split_type(MPI.COMM_TYPE_SHARED, self.rank), self.ledger)
 
     def free(self) -> None:
         self.comm.free()  # does nothing once freed, or after MPI has ended

@@ -15,12 +15,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpidnc.arrays import Complex
+from mpidnc.arrays import Complex, Real
 from mpidnc.parallel.border import Border
 from mpidnc.parallel.placement import Placement
-from mpidnc.parallel.team import Team
+from mpidnc.parallel.team import Buffer, Team
 from mpidnc.solver.fronts import Fronts
 from mpidnc.solver.local import LocalFactor, LocalSolver
+from mpidnc.solver.steps import step_seconds
 
 
 @dataclass(frozen=True)
@@ -48,13 +49,17 @@ class NestedSolver:
         shared[list(placement.panels)] = True
         self.fronts = fronts if team.size == 1 else fronts.select(mine, placement.first_rank == team.rank)
         self.local = LocalSolver(self.fronts, shared[mine])
+        self._tree_place = fronts.depth[mine], fronts.is_leaf[mine]
+        self.solve_flops = float(fronts.solve_flops.sum())
         self.levels: list[Level] = []  # innermost first
         ends = np.flatnonzero(shared[mine]) + 1
         chain = list(zip(np.flatnonzero(shared & mine), np.append(0, ends[:-1]), ends, strict=True))
         for front, begin, end in reversed(chain):
             team = team.split(int(placement.first_rank[front]))
             positives = int(fronts.first_negative[front] - fronts.first_pivot[front])
-            border = Border(team, self.fronts.rows(end - 1), positives, placement.panels[front])
+            border = Border(
+                team, self.fronts.rows(end - 1), positives, placement.panels[front], self.local.seconds[end - 1]
+            )
             self.levels.insert(0, Level(range(begin, end), border))
         team.split(None)  # others of the innermost level may go deeper
         self.team = self.levels[-1].border.team
@@ -79,11 +84,35 @@ class NestedSolver:
             level.border.solve(columns, z)  # step 4
             self.local.backward(level.fronts, factor.clusters, z)  # steps 5 and 6
 
+    def inverse_diagonal(self, factor: Factor) -> Real:
+        """Selected inversion, from the root down. Sparse columns of sign +1 are left out, as 0."""
+        diagonal = np.zeros(len(self.fronts.unknown))
+        for level, columns in zip(reversed(self.levels), reversed(factor.borders), strict=True):
+            inverse = level.border.invert(columns, self.local.on_boundary(level.fronts[-1]))
+            self.local.hand_down(level.fronts[-1], factor.clusters, inverse, diagonal)
+            self.local.invert(level.fronts[:-1], factor.clusters, diagonal)
+        return diagonal
+
+    def settle_ledger(self) -> None:
+        """Enter this solver's work in the ledger. Collective, and for once only."""
+        on_borders = sum(level.border.seconds.sum() for level in self.levels)
+        self.team.ledger["borders"] += on_borders
+        self.team.ledger["clusters"] += self.local.seconds.sum() - on_borders
+        for level in self.levels:
+            level.border.team.settle_ledger()
+
+    def step_seconds(self) -> Real:
+        """This rank's computing so far, by layer and step."""
+        return step_seconds(self.local.seconds, *self._tree_place)
+
     def subtract_product(self, factor: Factor, z: Complex, residual: Complex) -> None:
         """residual -= A z, and leave each row on its owner alone."""
         self.local.subtract_product(factor.clusters, z, residual)
+        self.sum_on_owners(residual)
+
+    def sum_on_owners(self, terms: Buffer) -> None:
         for level in self.levels:
-            level.border.sum_on_root(residual)
+            level.border.sum_on_root(terms)
 
 
 def _free(levels: list[Level]) -> None:

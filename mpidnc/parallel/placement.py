@@ -34,8 +34,15 @@ class Placement:
         return (self.first_rank <= rank) & (rank < self.first_rank + self.ranks)
 
 
-def place(fronts: Fronts, ranks: int) -> Placement:
-    """Give subtrees ranks in proportion to their flops, and use the small ones to even out the load."""
+def place(fronts: Fronts, ranks: int, mode: int | None = None) -> Placement:
+    """Give subtrees ranks in proportion to their flops, and use the small ones to even out the load.
+
+    In the paper's modes a border has one processor, which does nothing else if it has two more to serve. Mode 1
+    has such processors on every layer, mode 2 on the first, and mode 3 does all on one.
+    """
+    may_share = np.ones_like(fronts.is_leaf)
+    if mode is not None:
+        may_share = ~fronts.is_leaf & (fronts.depth <= {1: np.inf, 2: 1, 3: 0}[mode])
     count = len(fronts.parent)
     work = fronts.subtree_sums(fronts.flops + 1)  # no front is free
     first_below = np.arange(1, count + 1) - fronts.subtree_sums(np.ones(count)).astype(int)
@@ -46,15 +53,17 @@ def place(fronts: Fronts, ranks: int) -> Placement:
     while levels:
         front, first, size = levels.pop()
         placement.first_rank[front], placement.ranks[front] = first, size
-        placement.panels[front] = _panels(fronts, front, size)
+        placement.panels[front] = _panels(fronts, front, size if mode is None else 1)
         load[first : first + size] += _border_flops(fronts, front, placement.panels[front], size)
-        if size == 1:  # the root, on a single rank
+        if size == 1 or mode == 3:  # the root, on a single rank
             load[first] += fronts.flops[:front].sum()
             break
         below = np.arange(first_below[front], front, dtype=np.int32)
         children = below[fronts.parent[below] == front]
         children = children[np.argsort(-work[children], kind="stable")]
-        shares = _apportion(work[children], size)
+        if mode is not None and size > 2 and fronts.pivots[front]:
+            first, size = first + 1, size - 1
+        shares = _apportion(work[children], size) * may_share[children]
         for child, share, before in zip(children, shares, np.cumsum(shares) - shares, strict=True):
             if share > 1:
                 levels.append((int(child), first + int(before), int(share)))

@@ -21,6 +21,7 @@ MOST_STEPS = 40
 @dataclass(frozen=True)
 class Solution:
     z: Complex = field(repr=False)
+    norms: Real = field(repr=False)  # of each vector's wanted rows
     residual: float  # |rhs - A z| / |rhs| of the worst vector
     error: float  # the relative error of the worst vector
 
@@ -55,7 +56,7 @@ class Refinement:
                 load_rhs(self.residual)
             if error > TOLERANCE >= correction and self._converges():
                 error = correction
-            return Solution(self.z, _worst_ratio(residual, rhs), error)
+            return Solution(self.z, size, _worst_ratio(residual, rhs), error)
 
     def _converges(self) -> bool:
         """Whether refinement takes a random vector to the solution of A z = 0."""

@@ -1,5 +1,6 @@
 """A set of ranks that act together."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -11,6 +12,7 @@ from mpidnc.errors import InputError
 
 T = TypeVar("T")
 Buffer = NDArray[Any]
+Ledger = defaultdict[str, float]  # a rank's seconds and counts, shared by a team and all that are split from it
 
 
 class Team:
@@ -21,6 +23,12 @@ class Team:
 
     rank = 0
     size = 1
+
+    def __init__(self, ledger: Ledger | None = None) -> None:
+        self.ledger: Ledger = defaultdict(float) if ledger is None else ledger
+
+    def settle_ledger(self) -> None:
+        """Tell communication from waiting, in the calls so far."""
 
     def reduce(self, buffer: Buffer, root: int) -> None:
         """Leave the sum over all ranks in the buffer of `root`."""
@@ -48,11 +56,11 @@ class Team:
 
     def split(self, colour: int | None) -> "Team":
         """The ranks that give the same colour. A rank that gives None is left on its own."""
-        return Team()
+        return Team(self.ledger)
 
     def split_by_host(self) -> "Team":
         """The ranks that share this rank's memory."""
-        return Team()
+        return Team(self.ledger)
 
     def free(self) -> None:
         """Give the communicator back to MPI."""

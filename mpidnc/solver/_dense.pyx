@@ -4,14 +4,19 @@ The first `positives` columns have sign +1 and the rest -1. The matrix z holds T
 and `rows` names the unknown of each of the panel's rows; the pivots' are consecutive.
 """
 
+from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.math cimport sqrt
+from libc.string cimport memset
 
-from mpidnc.solver.blas cimport at, block, column_range, gemm, herk, row_range
+from mpidnc.solver.blas cimport at, block, column_range, gemm, hemm, herk, matrix, row_range, trsm
 from mpidnc.solver.loops cimport Terms, gather
 
 cdef enum:
     NARROW = 16  # a panel is halved down to this width, so that BLAS does most of the work
     STRIP = 64  # columns that the cache can follow at once
+    BLOCK = 96  # columns of an inverse that are found together
+
+cdef double flops = 0  # of all factorizations so far, counted where they are done
 
 
 cdef void factor(Matrix panel, int positives) noexcept nogil:
@@ -35,6 +40,7 @@ cdef void factor(Matrix panel, int positives) noexcept nogil:
         terms = Terms(at(panel, column, 0), panel.stride, column, at(panel, column, 0), panel.stride, NULL, 0)
         gather(terms, at(panel, column, column), panel.rows - column, sign, -sign, sign / sqrt(pivot))
         at(panel, column, column)[0] = sqrt(pivot)
+        count_flops(8.0 * column * (panel.rows - column))
 
 
 cdef void update(Matrix target, Matrix factors, int positives) noexcept nogil:
@@ -46,6 +52,7 @@ cdef void update(Matrix target, Matrix factors, int positives) noexcept nogil:
 cdef void subtract(Matrix target, Matrix factors, double sign) noexcept nogil:
     cdef int width = target.columns
     cdef Matrix top = row_range(factors, 0, width)
+    count_flops(4.0 * factors.columns * width * (2 * target.rows - width + 1))
     herk(-sign, top, target)
     gemm(-sign, row_range(factors, width, target.rows), c'N', top, c'C', 1, row_range(target, width, target.rows))
 
@@ -73,6 +80,45 @@ cdef void backward(Matrix panel, int positives, Matrix z, const int* rows) noexc
         gather(terms, at(z, 0, rows[column]), z.rows, sign, -sign, sign / at(panel, column, column).real)
 
 
+cdef int invert(Matrix panel, int positives, Matrix outer, Matrix inverse) except -1:
+    """The panel's first columns of Z = A^-1, from the diagonal down, given Z_bb on the boundary (Takahashi):
+
+    W = L_pp^-1,   Z_bp = -Z_bb L_bp W,   Z_pp = L_pp^-H (S W - L_bp^H Z_bp)
+    """
+    cdef int first, width, i, j, pivots = panel.columns
+    cdef Matrix triangle, below, own, on_boundary, product
+    cdef number* scratch = <number*> PyMem_Malloc(sizeof(number) * outer.rows * min(inverse.columns, BLOCK))
+    if not scratch:
+        raise MemoryError
+    for first in range(0, inverse.columns, BLOCK):
+        width = min(inverse.columns - first, BLOCK)
+        triangle, below = block(panel, first, pivots, first, pivots), block(panel, pivots, panel.rows, first, pivots)
+        own = block(inverse, first, pivots, first, first + width)
+        on_boundary, product = block(inverse, pivots, panel.rows, first, first + width), matrix(scratch, outer.rows, width)
+        for j in range(width):
+            memset(at(own, 0, j), 0, own.rows * sizeof(number))
+            at(own, j, j)[0] = 1
+        trsm(triangle, c'N', own)
+        gemm(1, below, c'N', own, c'N', 0, product)
+        hemm(-1, outer, product, on_boundary)
+        for j in range(width):
+            for i in range(max(positives - first, j), own.rows):
+                at(own, i, j)[0] = -at(own, i, j)[0]
+        gemm(-1, below, c'C', on_boundary, c'N', 1, own)
+        trsm(triangle, c'C', own)
+    PyMem_Free(scratch)
+    return 0
+
+
+cdef void count_flops(double done) noexcept nogil:
+    global flops
+    flops += done
+
+
+def flops_done():
+    return flops
+
+
 cdef Matrix view(number[:, :] array) noexcept:
     """A block of a column-major array."""
     cdef int rows = array.shape[0], stride = array.strides[1] // <Py_ssize_t> sizeof(number)
@@ -93,3 +139,7 @@ def substitute_forward(panel, z, const int[::1] rows):
 
 def substitute_backward(panel, int positives, z, const int[::1] rows):
     backward(view(panel), positives, view(z.T), &rows[0])
+
+
+def invert_columns(panel, int positives, outer, inverse):
+    invert(view(panel), positives, view(outer), view(inverse))

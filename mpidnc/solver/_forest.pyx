@@ -4,6 +4,7 @@ import numpy as np
 
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
+from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
 
 from mpidnc.solver cimport _dense as dense
 from mpidnc.solver.blas cimport Matrix, at, column_range, matrix, number, row_range
@@ -11,6 +12,9 @@ from mpidnc.solver.loops cimport Terms, gather, scatter
 
 cdef enum:
     BATCH = 64  # sparse columns that go to BLAS together, when they are full enough
+
+cdef enum Phase:  # as in steps.py
+    ASSEMBLE, FACTOR, UPDATE, FORWARD, BACKWARD, INVERT
 
 
 cdef class Forest:
@@ -22,14 +26,17 @@ cdef class Forest:
     cdef int[::1] slots  # of the rows that are being added to it
     cdef number[::1] batch
     cdef int widest
+    cdef double[:, ::1] seconds  # by front and phase
+    cdef double last_lap
 
-    def __init__(self, fronts, factor_start, update_start):
+    def __init__(self, fronts, factor_start, update_start, seconds):
         cdef const int[::1] parent = fronts.parent
         cdef int front
         self.first, self.first_pivot, self.first_negative = fronts.first, fronts.first_pivot, fronts.first_negative
         self.boundary_start, self.boundary = fronts.boundary_start, fronts.boundary
         self.diagonal, self.entry_start, self.entry_row = fronts.diagonal, fronts.entry_start, fronts.entry_row
         self.factor_start, self.update_start = factor_start, update_start
+        self.seconds = seconds
         self.widest = (fronts.pivots + fronts.boundary_size).max()
         self.slot, self.slots = np.empty(len(fronts.unknown), np.int32), np.empty(self.widest, np.int32)
         self.batch = np.empty(self.widest * BATCH, complex)
@@ -37,6 +44,18 @@ cdef class Forest:
         for front in range(parent.shape[0] - 1):
             self.earlier_sibling[front] = self.last_child[parent[front]]
             self.last_child[parent[front]] = front
+
+    cdef inline void lap(self, int front, Phase phase) noexcept nogil:
+        cdef double started = self.last_lap
+        self.last_lap = now()
+        self.seconds[front, <int> phase] += self.last_lap - started
+
+    cdef inline void lap_if_busy(self, int front, Phase phase) noexcept nogil:
+        if self.first_pivot[front] > self.first[front] or self.has_panel(front):
+            self.lap(front, phase)
+
+    cdef inline bint has_panel(self, int front) noexcept nogil:
+        return self.factor_start[front + 1] > self.factor_start[front]
 
     cdef inline int boundary_size(self, int front) noexcept nogil:
         return self.boundary_start[front + 1] - self.boundary_start[front]
@@ -56,24 +75,35 @@ cdef class Forest:
 
     def factor(self, int begin, int end, const number[::1] values, number[::1] factor, number[::1] work):
         cdef Matrix panel
-        cdef int front
+        cdef int front, positives
+        self.last_lap = now()
         for front in range(begin, end):
-            panel = self.panel_of(front, &factor[0])
+            panel, positives = self.panel_of(front, &factor[0]), self.positives(front)
             self.assemble(front, &values[0], panel, &work[0])
-            dense.factor(panel, self.positives(front))
-            dense.update(self.update_of(front, &work[0]), row_range(panel, panel.columns, panel.rows), self.positives(front))
+            self.lap(front, ASSEMBLE)
+            dense.factor(panel, positives)
+            self.lap(front, FACTOR)
+            dense.update(self.update_of(front, &work[0]), row_range(panel, panel.columns, panel.rows), positives)
+            self.lap(front, UPDATE)
 
     def assemble_front(self, int front, const number[::1] values, panel, number[::1] work):
+        self.last_lap = now()
         self.assemble(front, &values[0], dense.view(panel), &work[0])
+        self.lap(front, ASSEMBLE)
+
+    cdef inline void give_slots(self, int front) noexcept nogil:
+        cdef int* rows = self.rows_of(front)
+        cdef int i
+        for i in range(self.first[front + 1] - self.first_pivot[front] + self.boundary_size(front)):
+            self.slot[rows[i]] = i
 
     cdef void assemble(self, int front, const number* values, Matrix panel, number* work) noexcept nogil:
         """Sum the matrix's entries, the sparse columns' products and the children's updates."""
         cdef Matrix update = self.update_of(front, work)
         cdef int pivot = self.first_pivot[front], child = self.last_child[front], i, entry
-        cdef const int* boundary = self.boundary_of(front)
         cdef number* column
+        self.give_slots(front)
         for i in range(panel.rows):
-            self.slot[pivot + i if i < panel.columns else boundary[i - panel.columns]] = i
             memset(column_of(panel, update, i) + i, 0, (panel.rows - i) * sizeof(number))
         for i in range(panel.columns):
             column = at(panel, 0, i)
@@ -119,6 +149,7 @@ cdef class Forest:
                 batched += 1
                 positives += self.diagonal[unknown] > 0  # these come first
             else:
+                dense.count_flops(4.0 * count * (count + 1))
                 for j in range(count):
                     target = column_of(panel, update, slots[j])
                     weight = values[entry + j].conjugate() * self.diagonal[unknown]
@@ -145,21 +176,25 @@ cdef class Forest:
         """z = L^-1 z. A front that has no panel in `factor` gets only its sparse columns."""
         cdef Matrix z = dense.view(vectors.T)
         cdef int front, unknown
+        self.last_lap = now()
         for front in range(begin, end):
             for unknown in range(self.first[front], self.first_pivot[front]):
                 scatter(self.column(unknown, &values[0], z), at(z, 0, unknown), z.rows, 1, 1, self.diagonal[unknown])
-            if self.factor_start[front + 1] > self.factor_start[front]:
+            if self.has_panel(front):
                 dense.forward(self.panel_of(front, &factor[0]), z, self.rows_of(front))
+            self.lap_if_busy(front, FORWARD)
 
     def backward(self, int begin, int end, const number[::1] values, number[::1] factor, vectors):
         """z = L^-H S z, from the last front to the first."""
         cdef Matrix z = dense.view(vectors.T)
         cdef int front, unknown
+        self.last_lap = now()
         for front in range(end - 1, begin - 1, -1):
-            if self.factor_start[front + 1] > self.factor_start[front]:
+            if self.has_panel(front):
                 dense.backward(self.panel_of(front, &factor[0]), self.positives(front), z, self.rows_of(front))
             for unknown in range(self.first[front], self.first_pivot[front]):
                 gather(self.column(unknown, &values[0], z), at(z, 0, unknown), z.rows, 1, -1, self.diagonal[unknown])
+            self.lap_if_busy(front, BACKWARD)
 
     def subtract_product(self, const number[::1] values, solution, residual):
         """residual -= A solution"""
@@ -176,6 +211,55 @@ cdef class Forest:
                 gather(self.column(unknown, &values[0], z), at(r, 0, unknown), z.rows, 1, -1, 1)
                 scatter(self.column(unknown, &values[0], r), at(z, 0, unknown), z.rows, 1, 1, 1)
 
+    def invert(self, int begin, int end, const number[::1] values, number[::1] factor, number[::1] work, double[::1] diagonal):
+        """The diagonal of A^-1, from the last front to the first. A front's update holds A^-1 on its boundary."""
+        cdef number[::1] scratch = np.empty(np.diff(self.factor_start[begin : end + 1]).max(initial=0), complex)
+        cdef Matrix panel, inverse
+        cdef int front
+        self.last_lap = now()
+        for front in range(end - 1, begin - 1, -1):
+            panel = self.panel_of(front, &factor[0])
+            inverse = matrix(&scratch[0], panel.rows, panel.columns)
+            dense.invert(panel, self.positives(front), self.update_of(front, &work[0]), inverse)
+            self.hand_down(front, &values[0], inverse, &work[0], &diagonal[0])
+            self.lap(front, INVERT)
+
+    def hand_down_front(self, int front, const number[::1] values, inverse, number[::1] work, double[::1] diagonal):
+        self.last_lap = now()
+        self.hand_down(front, &values[0], dense.view(inverse), &work[0], &diagonal[0])
+        self.lap(front, INVERT)
+
+    cdef void hand_down(self, int front, const number* values, Matrix inverse, number* work, double* diagonal) noexcept nogil:
+        """`assemble` backwards: from Z on the front to the sparse columns' s + a^H Z a, and to the children."""
+        cdef Matrix outer = self.update_of(front, work), part
+        cdef int child = self.last_child[front], unknown, count, i, j
+        cdef int* slots
+        cdef const number* a
+        cdef number* column
+        cdef number total
+        self.give_slots(front)
+        for i in range(inverse.columns):
+            diagonal[self.first_pivot[front] + i] = at(inverse, i, i).real
+        for unknown in range(self.first[front], self.first_pivot[front]):
+            if self.diagonal[unknown] < 0:  # nothing needs those of the positive ones
+                a, count = values + self.entry_start[unknown], self.entry_start[unknown + 1] - self.entry_start[unknown]
+                slots = self.slots_of(&self.entry_row[self.entry_start[unknown]], count)
+                diagonal[unknown] = -1
+                for j in range(count):
+                    column = column_of(inverse, outer, slots[j])
+                    total = a[j].conjugate() * (column[slots[j]].real / 2)
+                    for i in range(j + 1, count):
+                        total += a[i].conjugate() * column[slots[i]]
+                    diagonal[unknown] += 2 * (total * a[j]).real
+        while child >= 0:
+            part = self.update_of(child, work)
+            slots = self.slots_of(self.boundary_of(child), part.rows)
+            for j in range(part.rows):
+                column = column_of(inverse, outer, slots[j])
+                for i in range(j, part.rows):
+                    at(part, i, j)[0] = column[slots[i]]
+            child = self.earlier_sibling[child]
+
     def scale_entries(self, number[::1] values, const double[::1] scale):
         """Turn the edges' values, in the order of the entries, into the entries: an edge is in a positive row."""
         cdef int unknown, entry
@@ -185,6 +269,12 @@ cdef class Forest:
                 weight = scale[unknown] * scale[self.entry_row[entry]]
                 values[entry].real *= weight
                 values[entry].imag *= -self.diagonal[unknown] * weight
+
+
+cdef inline double now() noexcept nogil:
+    cdef timespec time
+    clock_gettime(CLOCK_MONOTONIC, &time)
+    return time.tv_sec + 1e-9 * time.tv_nsec
 
 
 cdef inline number* column_of(Matrix panel, Matrix update, int slot) noexcept nogil:

@@ -96,6 +96,16 @@ def subtree_sums(const int[::1] parent, const double[::1] own):
     return total_array
 
 
+def path_sums(const int[::1] parent, const double[::1] own):
+    """The sum over each front and its ancestors."""
+    total_array = np.array(own)
+    cdef double[::1] total = total_array
+    cdef int front
+    for front in range(parent.shape[0] - 2, -1, -1):
+        total[front] += total[parent[front]]
+    return total_array
+
+
 def stack_updates(const int[::1] parent, const int64_t[::1] size):
     """Where each front's update lives in one work array, and the length of that array.
 

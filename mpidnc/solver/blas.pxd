@@ -1,7 +1,7 @@
 # The BLAS that SciPy ships, called by value. Matrices are column-major.
 
 from libc.stdint cimport int64_t
-from scipy.linalg.cython_blas cimport zgemm, zherk
+from scipy.linalg.cython_blas cimport zgemm, zhemm, zherk, ztrsm
 
 ctypedef int blas_int
 ctypedef double complex number
@@ -46,3 +46,17 @@ cdef inline void herk(double alpha, Matrix a, Matrix c) noexcept nogil:
     cdef double one = 1
     if a.rows and a.columns:
         zherk("L", "N", &a.rows, &a.columns, &alpha, a.data, &a.stride, &one, c.data, &c.stride)
+
+
+cdef inline void hemm(number alpha, Matrix lower, Matrix b, Matrix c) noexcept nogil:
+    """c = alpha a b, where `lower` is the lower triangle of a"""
+    cdef number zero = 0
+    if c.rows and c.columns:
+        zhemm("L", "L", &c.rows, &c.columns, &alpha, lower.data, &lower.stride, b.data, &b.stride, &zero, c.data, &c.stride)
+
+
+cdef inline void trsm(Matrix lower, char op, Matrix b) noexcept nogil:
+    """b = op(lower)^-1 b"""
+    cdef number one = 1
+    if b.rows and b.columns:
+        ztrsm("L", "L", &op, "N", &b.rows, &b.columns, &one, lower.data, &lower.stride, b.data, &b.stride)

@@ -63,6 +63,31 @@ class Fronts:
         sparse: Real = running[self.first_pivot] - running[self.first[:-1]]
         return sparse + dense_flops(self.pivots + self.boundary_size, self.pivots)
 
+    @property
+    def solve_flops(self) -> Real:
+        """Real operations to substitute one vector up and down through each front."""
+        sparse = np.diff(self.entry_start[self.first]) + np.diff(self.first)
+        return np.asarray(16 * (self.pivots * (self.pivots / 2 + self.boundary_size) + sparse))
+
+    @property
+    def critical_path_flops(self) -> float:
+        """With a processor for every front."""
+        return float(_symbolic.path_sums(self.parent, self.flops).max())
+
+    @cached_property
+    def depth(self) -> Index:
+        """0 for the root; a border's is its layer."""
+        return _symbolic.path_sums(self.parent, np.ones(len(self.parent))).astype(np.int32) - 1
+
+    @cached_property
+    def is_leaf(self) -> Mask:
+        return np.isin(np.arange(len(self.parent)), self.parent, invert=True)
+
+    @property
+    def is_pivot(self) -> Mask:
+        """Of each unknown: a dense pivot, and not a sparse column."""
+        return np.arange(len(self.unknown)) >= np.repeat(self.first_pivot, np.diff(self.first))
+
     def subtree_sums(self, own: Real) -> Real:
         return _symbolic.subtree_sums(self.parent, own)
 
@@ -77,8 +102,7 @@ class Fronts:
         """
         sizes = np.diff(self.first)
         filled = np.repeat(with_entries, sizes)
-        is_pivot = np.arange(len(self.unknown)) >= np.repeat(self.first_pivot, sizes)
-        present = np.repeat(kept, sizes) & (filled | is_pivot)
+        present = np.repeat(kept, sizes) & (filled | self.is_pivot)
         renamed = _starts(present).astype(np.int32)
         degree = np.diff(self.entry_start)
         entries = np.repeat(filled, degree)

@@ -9,6 +9,12 @@ import numpy as np
 from mpidnc.arrays import Complex, Mask, Real
 from mpidnc.solver import _forest, _symbolic
 from mpidnc.solver.fronts import Fronts
+from mpidnc.solver.steps import Phase
+
+
+def padded(vectors: int) -> int:
+    """Rows fill whole cache lines, so that the kernels never load across two."""
+    return vectors if vectors < 3 else (vectors + 3) // 4 * 4
 
 
 @dataclass(frozen=True)
@@ -26,20 +32,17 @@ class LocalSolver:
         self._factor_start = np.append(0, np.cumsum(panel_size))
         self._update_start, work = _symbolic.stack_updates(fronts.parent, fronts.boundary_size**2)
         self._work = np.empty(work, complex)
-        self._forest = _forest.Forest(fronts, self._factor_start, self._update_start)
+        self.seconds = np.zeros((len(shared), len(Phase)))
+        self._forest = _forest.Forest(fronts, self._factor_start, self._update_start, self.seconds)
         self._spare: list[tuple[Complex, Complex]] = []
-        self._vectors = 0, np.empty((2, len(fronts.unknown), 0), complex)
+        self._room = np.empty(0, complex)
 
     def workspace(self, count: int) -> Complex:
-        """Two arrays for `count` vectors, which are kept for the next call.
-
-        Rows are padded to whole cache lines, which makes the kernels twice as fast.
-        """
-        if count != self._vectors[0]:
-            shape = 2, len(self.fronts.unknown), count if count < 3 else (count + 3) // 4 * 4
-            room = np.empty(math.prod(shape) + 4, complex)
-            self._vectors = count, room[-room.ctypes.data % 64 // 16 :][: math.prod(shape)].reshape(shape)
-        return self._vectors[1]
+        """Two arrays for `count` vectors, which are kept for the next call."""
+        shape = 2, len(self.fronts.unknown), padded(count)
+        if len(self._room) < math.prod(shape) + 4:
+            self._room = np.empty(math.prod(shape) + 4, complex)
+        return self._room[-self._room.ctypes.data % 64 // 16 :][: math.prod(shape)].reshape(shape)
 
     def new_factor(self) -> LocalFactor:
         """Room for a factor. Fresh pages cost a tenth of a factorization, so those of a dead factor are used again."""
@@ -61,8 +64,19 @@ class LocalSolver:
         pivots, boundary = self.fronts.pivots[front], self.fronts.boundary_size[front]
         columns = np.zeros((pivots + boundary, pivots), complex, order="F")
         self._forest.assemble_front(front, factor.entries, columns, self._work)
-        update = self._work[self._update_start[front] :][: boundary**2]
-        return columns, update.reshape((boundary, boundary), order="F")
+        return columns, self.on_boundary(front)
+
+    def on_boundary(self, front: int) -> Complex:
+        """The front's update on the way up; the inverse on its boundary on the way down. Lower triangle only."""
+        size = self.fronts.boundary_size[front]
+        return self._work[self._update_start[front] :][: size**2].reshape((size, size), order="F")
+
+    def hand_down(self, front: int, factor: LocalFactor, inverse: Complex, diagonal: Real) -> None:
+        """Go on from a shared front, whose pivots' columns of the inverse are known."""
+        self._forest.hand_down_front(front, factor.entries, inverse, self._work, diagonal)
+
+    def invert(self, fronts: range, factor: LocalFactor, diagonal: Real) -> None:
+        self._forest.invert(fronts.start, fronts.stop, factor.entries, factor.panels, self._work, diagonal)
 
     def forward(self, fronts: range, factor: LocalFactor, z: Complex) -> None:
         self._forest.forward(fronts.start, fronts.stop, factor.entries, factor.panels, z)

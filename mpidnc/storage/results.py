@@ -19,8 +19,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mpidnc.arrays import Offset
+from mpidnc.radio.soft_bits import bits_per_symbol
 from mpidnc.storage.container import FORMAT_VERSION, RESULTS, Container, Group, limit_metadata_cache
-from mpidnc.storage.datasets import Dataset
+from mpidnc.storage.datasets import Dataset, Numbers
 from mpidnc.storage.output import PathLike, new_output, writing
 from mpidnc.storage.snapshots import EpochShape
 from mpidnc.version import VERSION
@@ -40,6 +41,8 @@ FIELDS = {
     "x_hat": Field(np.dtype("<c16"), lambda epoch: (epoch.users, epoch.vectors)),
     "residual": Field(np.dtype("<f8"), lambda epoch: ()),
     "omega": Field(np.dtype("<c16"), lambda epoch: (epoch.antennas, epoch.vectors)),
+    "mse": Field(np.dtype("<f8"), lambda epoch: (epoch.users,)),
+    "llr": Field(np.dtype("<f8"), lambda epoch: (epoch.users, epoch.vectors, bits_per_symbol(str(epoch.modulation)))),
 }
 
 
@@ -178,9 +181,16 @@ class ResultEpoch:
         self.shape = x_hat.shape
         residual.require_shape(S=self.shape[0])
         self._datasets = {"x_hat": x_hat, "residual": residual}
-        if "omega" in group:
-            self._datasets["omega"] = Dataset(group, "omega", "complex")
-            self._datasets["omega"].require_shape(S=self.shape[0], N=None, T=self.shape[2])
+        snapshots, users, vectors = self.shape
+        optional: list[tuple[str, Numbers, dict[str, int | None]]] = [
+            ("omega", "complex", {"N": None, "T": vectors}),
+            ("mse", "real", {"K": users}),
+            ("llr", "real", {"K": users, "T": vectors, "bits": None}),
+        ]
+        for name, numbers, axes in optional:
+            if name in group:
+                self._datasets[name] = Dataset(group, name, numbers)
+                self._datasets[name].require_shape(S=snapshots, **axes)
         self.fields = tuple(self._datasets)
 
     def read(self, name: str, snapshot: int) -> NDArray[Any]:

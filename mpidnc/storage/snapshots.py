@@ -32,6 +32,7 @@ class EpochShape:
     links: int  # L
     snapshots: int  # S
     vectors: int  # T
+    modulation: str | None = None
 
 
 class SnapshotFile(Container):
@@ -54,7 +55,7 @@ class SnapshotFile(Container):
             raise InputError(f"{noise.place} stands for {antennas} antennas; give 1 to {LARGEST_COUNT}")
         if positions:
             positions.require_shape(N=antennas, xy=2)
-        self.shapes = [_measure(name, _datasets(self._epoch_group(name)), antennas) for name in self.names]
+        self.shapes = [_measure(name, self._epoch_group(name), antennas) for name in self.names]
         self.noise_power = _read_power(noise, antennas, zero_allowed=False)
         self.rrh_xy = _read_positions(positions)
 
@@ -75,7 +76,7 @@ class Epoch:
         self.link_user = _read_indices(datasets["link_user"], shape.users, "users")
         _require_distinct(self.link_rrh, self.link_user, shape.users, group.prefix)
         self.d0 = _read_d0(group)
-        self.modulation = _read_modulation(group)
+        self.modulation = shape.modulation
 
     def read_h(self, snapshot: int, links: slice = slice(None)) -> Complex:
         """The entries of Ĥ on consecutive links."""
@@ -108,8 +109,9 @@ def _datasets(group: Group) -> dict[str, Dataset]:
     return {name: Dataset(group, name, numbers) for name, numbers in present.items()}
 
 
-def _measure(name: str, datasets: dict[str, Dataset], antennas: int) -> EpochShape:
+def _measure(name: str, group: Group, antennas: int) -> EpochShape:
     """The sizes of an epoch, on which all its datasets must agree."""
+    datasets = _datasets(group)
     users, links = _count_users(datasets), datasets["link_rrh"].size
     for count, source in ((users, "user_power"), (links, "link_rrh")):
         if count > LARGEST_COUNT:
@@ -126,7 +128,7 @@ def _measure(name: str, datasets: dict[str, Dataset], antennas: int) -> EpochSha
         datasets["x"].require_shape(S=snapshots, K=users, T=vectors)
     if "residual_power" in datasets and datasets["residual_power"].size != 1:
         datasets["residual_power"].require_vector("N", antennas)
-    return EpochShape(name, antennas, users, links, snapshots, vectors)
+    return EpochShape(name, antennas, users, links, snapshots, vectors, _read_modulation(group))
 
 
 def _count_users(datasets: dict[str, Dataset]) -> int:

@@ -9,19 +9,23 @@ from pathlib import Path
 
 import numpy as np
 
+from mpidnc.arrays import Real
 from mpidnc.errors import InputError
 from mpidnc.parallel.groups import Group, fastest_group_count
 from mpidnc.parallel.hosts import Share, blas_threads, share_of_host
 from mpidnc.parallel.memory import rank_memory, require_memory
 from mpidnc.parallel.placement import place
-from mpidnc.parallel.stopwatch import Stopwatch
+from mpidnc.parallel.stopwatch import timed
 from mpidnc.parallel.team import Team
+from mpidnc.parallel.usage import RankUsage, usage_of
+from mpidnc.solver.steps import STEPS
 from mpidnc.storage.results import ResultLayout, ResultWriter, new_result
 from mpidnc.storage.snapshots import EpochShape, SnapshotFile
 from mpidnc.system import JointSystem, Strategy
-from mpidnc.workflows.epoch import AnalysedEpoch, EpochDetector, analyze_epoch
+from mpidnc.workflows.epoch import AnalysedEpoch, EpochDetector, analyze_epoch, largest_epoch
 
 MEMORY_TO_PLAN_WITH = 0.7  # of what is free; the rest covers the estimate's error
+EXTRAS = ("omega", "mse", "llr")
 PHASES = ("analyze", "read", "factor", "detect", "write")
 
 
@@ -31,8 +35,12 @@ class Job:
     output: Path
     strategy: Strategy = field(default_factory=Strategy)
     groups: int | None = None
-    omega: bool = False
+    extras: tuple[str, ...] = ()  # of omega, mse and llr
     force: bool = False
+
+    @property
+    def fields(self) -> list[str]:
+        return ["x_hat", "residual", *self.extras]
 
 
 @dataclass(frozen=True)
@@ -43,6 +51,7 @@ class Summary:
     max_residual: float
     unsolved: list[str]  # the snapshots that could not be solved accurately
     seconds: dict[str, float]  # the total, and each phase on its slowest rank
+    by_rank: list[RankUsage]
 
 
 def detect_file(job: Job, world: Team, on_progress: Callable[[int, int], None]) -> Summary:
@@ -55,21 +64,28 @@ def detect_file(job: Job, world: Team, on_progress: Callable[[int, int], None]) 
         with world.agreement():
             source = files.enter_context(SnapshotFile(job.input))
             if world.rank == 0:
-                fields = ["x_hat", "residual", *["omega"] * job.omega]
-                how = {"options": json.dumps({**asdict(job.strategy), "omega": job.omega})}
-                result = new_result(job.output, source.shapes, fields, how, force=job.force, inputs=[job.input])
+                _require_bits(job, source)
+                how = {"options": json.dumps({**asdict(job.strategy), **{name: name in job.extras for name in EXTRAS}})}
+                result = new_result(job.output, source.shapes, job.fields, how, force=job.force, inputs=[job.input])
                 draft = files.enter_context(result)
         layout = world.collect(draft.layout if world.rank == 0 else None)[0]
         assert layout is not None
         worker = Worker(job, source, share, world)
         worker.run(layout, on_progress)
-        summary = worker.summary(time.perf_counter() - started)
+        summary, steps = worker.summary(time.perf_counter() - started), worker.step_seconds()
         with world.agreement():
             if world.rank == 0:
                 timings = {f"seconds_{phase}": seconds for phase, seconds in summary.seconds.items()}
-                draft.record({"ranks": summary.ranks, "groups": summary.groups, **timings})
+                draft.record({"ranks": summary.ranks, "groups": summary.groups, "step_seconds": steps, **timings})
             files.close()
     return summary
+
+
+def _require_bits(job: Job, source: SnapshotFile) -> None:
+    for shape in source.shapes:
+        if "llr" in job.extras and shape.modulation in (None, "gaussian"):
+            has = "has no modulation attribute" if shape.modulation is None else "has Gaussian symbols"
+            raise InputError(f"{source.path}: epochs/{shape.name} {has}, so --llr has no bits to give; use --mse")
 
 
 class Worker:
@@ -77,20 +93,20 @@ class Worker:
 
     def __init__(self, job: Job, source: SnapshotFile, share: Share, world: Team) -> None:
         self._job, self._source, self._share, self._world = job, source, share, world
-        self._watch = Stopwatch()
+        self._steps = np.zeros((1, len(STEPS)))
         self._total = sum(shape.snapshots for shape in source.shapes)
         self._max_residual = 0.0
         self._unsolved: list[str] = []
         self._analysed: dict[int, AnalysedEpoch] = {}
-        with self._watch("analyze"):
+        with timed(self._world.ledger, "analyze"):
             self._groups = self._choose_groups()
 
     def _choose_groups(self) -> int:
         """All ranks analyse the largest epoch together, which tells how small a group can hold it."""
         world, shapes = self._world, self._source.shapes
-        if world.size == 1 or self._total <= 1 or self._job.groups not in (None, world.size):
+        if world.size == 1 or self._total <= 1 or self._job.strategy.mode or self._job.groups not in (None, world.size):
             return self._job.groups or 1
-        index = max(range(len(shapes)), key=lambda i: (shapes[i].snapshots > 0, shapes[i].links))
+        index = largest_epoch(self._source)
         largest = analyze_epoch(self._source, index, self._job.strategy, world)
         room = MEMORY_TO_PLAN_WITH * min(world.collect(self._share.memory))
         vectors = max(shape.vectors for shape in shapes)
@@ -115,8 +131,9 @@ class Worker:
                         break
             except InputError as error:
                 failure = error
-            group.finish(failed=failure is not None)
-            with self._world.agreement(), self._watch("write"):
+            with timed(self._world.ledger, "in collectives"):
+                group.finish(failed=failure is not None)
+            with self._world.agreement(), timed(self._world.ledger, "write"):
                 if failure is not None:
                     raise failure
                 files.close()
@@ -132,22 +149,28 @@ class Worker:
                 self._unsolved.append(f"epochs/{self._source.shapes[index].name}/x_hat[{snapshot}]")
             if not group.count_one():
                 return False
+        detector.system.solver.settle_ledger()
+        self._steps = _stacked([self._steps, detector.system.solver.step_seconds()]).sum(axis=0)
         return True
 
     def _prepare(self, index: int, team: Team) -> EpochDetector:
         source = self._source
-        with self._watch("analyze"):
+        with timed(self._world.ledger, "analyze"):
             analysed = self._analysed.pop(index, None) or analyze_epoch(source, index, self._job.strategy, team)
-            placement = place(analysed.fronts, team.size)
+            placement = place(analysed.fronts, team.size, self._job.strategy.mode)
             shape = analysed.epoch.shape
             where = f"{source.path}: epochs/{shape.name}"
             require_memory(analysed.fronts, placement, shape.vectors, self._share, team, where)
             system = JointSystem(analysed.network, analysed.fronts, placement, team)
-            return EpochDetector(source, analysed, system, self._job.omega, self._watch)
+            return EpochDetector(source, analysed, system, self._job.fields)
+
+    def step_seconds(self) -> Real:
+        """Ranks x layers x steps."""
+        return _stacked(self._world.collect(self._steps))
 
     def summary(self, elapsed: float) -> Summary:
         world = self._world
-        phases = {phase: max(world.collect(self._watch.seconds[phase])) for phase in PHASES}
+        phases = {phase: max(world.collect(world.ledger[phase])) for phase in PHASES}
         return Summary(
             self._total,
             world.size,
@@ -155,7 +178,13 @@ class Worker:
             max(world.collect(self._max_residual)),
             [name for names in world.collect(self._unsolved) for name in names],
             {"total": elapsed, **phases},
+            world.collect(usage_of(world)),
         )
+
+
+def _stacked(tables: list[Real]) -> Real:
+    layers = max(map(len, tables))
+    return np.stack([np.pad(table, ((0, layers - len(table)), (0, 0))) for table in tables])
 
 
 def _share_of_group(shapes: list[EpochShape], group: Group) -> Iterator[tuple[int, range]]:

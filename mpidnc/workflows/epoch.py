@@ -1,15 +1,19 @@
 """One epoch on one group of ranks: each rank reads a slice of a snapshot, and writes a slice of its result."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import NDArray
 
 from mpidnc.arrays import Complex
 from mpidnc.errors import InputError
 from mpidnc.parallel import transfer
-from mpidnc.parallel.stopwatch import Stopwatch
+from mpidnc.parallel.nested import Factor
+from mpidnc.parallel.refinement import Solution
+from mpidnc.parallel.stopwatch import timed
 from mpidnc.parallel.team import Team
+from mpidnc.radio.soft_bits import soft_bits
 from mpidnc.solver.fronts import Fronts
 from mpidnc.storage.results import ResultWriter
 from mpidnc.storage.snapshots import Epoch, SnapshotFile
@@ -24,7 +28,14 @@ class AnalysedEpoch:
     fronts: Fronts
 
 
-def analyze_epoch(source: SnapshotFile, index: int, strategy: Strategy, team: Team) -> AnalysedEpoch:
+def largest_epoch(source: SnapshotFile) -> int:
+    shapes = source.shapes
+    return max(range(len(shapes)), key=lambda index: (shapes[index].snapshots > 0, shapes[index].links))
+
+
+def analyze_epoch(
+    source: SnapshotFile, index: int, strategy: Strategy, team: Team, ranks: int | None = None
+) -> AnalysedEpoch:
     with team.agreement():
         epoch = source.epoch(index)
     shape = epoch.shape
@@ -32,17 +43,17 @@ def analyze_epoch(source: SnapshotFile, index: int, strategy: Strategy, team: Te
         shape.antennas, shape.users, epoch.link_rrh, epoch.link_user, source.rrh_xy, epoch.user_xy, epoch.d0
     )
     try:
-        return AnalysedEpoch(index, epoch, network, analyze_network(network, strategy, team))
+        return AnalysedEpoch(index, epoch, network, analyze_network(network, strategy, team, ranks))
     except InputError as error:
         raise InputError(f"{source.path}: epochs/{shape.name}: {error}") from error
 
 
 class EpochDetector:
-    def __init__(
-        self, source: SnapshotFile, analysed: AnalysedEpoch, system: JointSystem, omega: bool, watch: Stopwatch
-    ) -> None:
+    """`fields` names the datasets to store. Times and counts go to the team's ledger."""
+
+    def __init__(self, source: SnapshotFile, analysed: AnalysedEpoch, system: JointSystem, fields: list[str]) -> None:
         self._index, self._epoch = analysed.index, analysed.epoch
-        self._system, self._omega, self._watch = system, omega, watch
+        self.system, self._fields = system, fields
         shape, team = self._epoch.shape, system.team
         self._scale = system.scale(source.noise_power + self._epoch.residual_power, self._epoch.user_power)
         self._links, self._antennas, self._users = (
@@ -54,29 +65,33 @@ class EpochDetector:
 
     def run(self, snapshot: int, writer: ResultWriter) -> float | None:
         """Detect and store one snapshot. Returns its residual, or None if it cannot be solved accurately."""
-        system, watch = self._system, self._watch
-        with watch("read"), system.team.agreement():
+        system, ledger = self.system, self.system.team.ledger
+        with system.team.agreement(), timed(ledger, "read"):
             h, y = self._epoch.read_h(snapshot, self._links), self._epoch.read_y(snapshot, self._antennas)
-        with watch("factor"):
+        with timed(ledger, "factor"):
             factor = system.factor(h, self._take_h, self._scale)
-        with watch("detect"):
+        with timed(ledger, "detect"):
             solution = system.detect(factor, y, self._take_y, self._scale)
-        with watch("write"):
-            if not solution.is_accurate:
-                solution.z[:] = np.nan
-            self._write(snapshot, solution.z, solution.residual, writer)
+            slices = self._slices(factor, solution)
+        with system.team.agreement(), timed(ledger, "write"):
+            for name, values in slices.items():
+                first_row = (self._antennas if name == "omega" else self._users).start
+                stored = values if solution.is_accurate else np.full_like(values, np.nan)
+                writer.write(self._index, snapshot, {name: stored}, first_row)
+            if system.team.rank == 0:
+                writer.write(self._index, snapshot, {"residual": solution.residual})
         return solution.residual if solution.is_accurate else None
 
-    def _write(self, snapshot: int, z: Complex, residual: float, writer: ResultWriter) -> None:
-        def room(rows: slice) -> Complex:
-            return np.empty((rows.stop - rows.start, z.shape[1]), complex)
+    def _slices(self, factor: Factor, solution: Solution) -> dict[str, NDArray[Any]]:
+        def slice_of(give: transfer.Transfer, rows: slice, z: Complex) -> Complex:
+            return give(z, np.empty((rows.stop - rows.start, z.shape[1]), complex))
 
-        parts: dict[str, tuple[ArrayLike, int]] = {"x_hat": (self._give_x(z, room(self._users)), self._users.start)}
-        if self._omega:
-            omega = self._take_y.reversed()(z * self._scale[:, None], room(self._antennas))
-            parts["omega"] = omega, self._antennas.start
-        if self._system.team.rank == 0:
-            parts["residual"] = residual, 0
-        with self._system.team.agreement():
-            for name, (values, first_row) in parts.items():
-                writer.write(self._index, snapshot, {name: values}, first_row)
+        z = solution.z if solution.is_accurate else np.zeros_like(solution.z)
+        slices: dict[str, NDArray[Any]] = {"x_hat": slice_of(self._give_x, self._users, z)}
+        if "omega" in self._fields:
+            slices["omega"] = slice_of(self._take_y.reversed(), self._antennas, z * self._scale[:, None])
+        if "mse" in self._fields:
+            slices["mse"] = slice_of(self._give_x, self._users, self.system.mse(factor))[:, 0].real
+        if "llr" in self._fields:
+            slices["llr"] = soft_bits(slices["x_hat"], slices["mse"], str(self._epoch.modulation))
+        return slices

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from files import complex_normal
 from mpi4py import MPI
-from networks import assert_close, dense_formula, geometric
+from networks import assert_close, dense_formula, dense_mse, geometric
 from scipy import sparse
 
 import mpidnc
@@ -28,7 +28,13 @@ assert_close(mpidnc.detect(islands, y, 1 + comm.rank % 2, comm=halves), dense_fo
 
 mpi.MESSAGE_BYTES = 4096
 full = complex_normal(rng, 384, 300)  # one border, large enough for all ranks to factor
-assert_close(mpidnc.detect(full, y, 1.0, comm=comm), dense_formula(full, y, 1.0))
+detector = mpidnc.analyze(full, comm=comm).factor(full, 1.0)
+assert_close(detector.detect(y), dense_formula(full, y, 1.0))
+assert_close(detector.precode(y[:300]), dense_formula(full.conj().T, y[:300], 1.0))
+np.testing.assert_allclose(detector.mse(), dense_mse(full, 1.0), rtol=1e-9)
+
+loud = geometric(rng, 200, 260)[0] * 1e3  # many users are solved for one by one
+np.testing.assert_allclose(mpidnc.analyze(loud, comm=comm).factor(loud, 1).mse(), dense_mse(loud, 1), rtol=1e-6)
 
 last = comm.rank == comm.size - 1
 with pytest.raises(mpidnc.InputError, match="noise_power is -1"):

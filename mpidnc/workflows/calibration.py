@@ -1,0 +1,52 @@
+"""This machine's rates, from a few snapshots of a random network."""
+
+from collections import defaultdict
+
+import numpy as np
+from scipy.optimize import nnls
+
+from mpidnc.parallel.hosts import blas_threads
+from mpidnc.parallel.placement import place
+from mpidnc.parallel.prediction import Machine
+from mpidnc.parallel.stopwatch import timed
+from mpidnc.parallel.team import Team
+from mpidnc.parallel.transfer import from_whole
+from mpidnc.radio import layout
+from mpidnc.radio.links import find_links
+from mpidnc.radio.propagation import complex_normal
+from mpidnc.solver.steps import Phase
+from mpidnc.system import JointSystem, Network, Strategy, analyze_network
+
+RRHS, DENSITY, D0, VECTORS = 15_000, 10, 700, 16  # its factor is larger than a cache
+REPEATS = 3
+
+
+def measure_machine(latency: float, bandwidth: float) -> Machine:
+    """The network between the ranks is as stated, in seconds and in bytes per second."""
+    random = np.random.default_rng(0)
+    rrh_xy, user_xy = (layout.place(layout.Disc.holding(RRHS, DENSITY), RRHS, random) for _ in range(2))
+    links = find_links(rrh_xy, user_xy, D0)
+    network = Network(RRHS, RRHS, links.rrh, links.user, rrh_xy, user_xy)
+    fronts = analyze_network(network, Strategy(), Team())
+    system = JointSystem(network, fronts, place(fronts, 1), Team())
+    h, y, scale = complex_normal((len(links),), random), complex_normal((RRHS, VECTORS), random), np.ones(2 * RRHS)
+
+    runs, by_front = [], system.solver.local.seconds
+    for _ in range(REPEATS):
+        by_front[:] = 0
+        seconds: dict[str, float] = defaultdict(float)
+        with blas_threads(1):
+            with timed(seconds, "factor"):
+                factor = system.factor(h, from_whole(*system.links), scale)
+            with timed(seconds, "detect"):
+                system.detect(factor, y, from_whole(*system.antennas), scale)
+        del factor
+        runs.append((seconds["factor"], seconds["detect"], by_front[:, : Phase.FORWARD].sum(axis=1)))
+    factoring, detecting, of_fronts = min(runs, key=lambda run: run[0] + run[1])
+
+    work = np.column_stack([fronts.flops, (fronts.pivots + fronts.boundary_size) ** 2.0])
+    weight = 1 / np.sqrt(work[:, 1] + 1)  # or a few large fronts would decide the fit
+    rates = nnls(work * weight[:, None], of_fronts * weight)[0]
+    flop, front_entry = (rates * of_fronts.sum() / (work @ rates).sum()).tolist()
+    link, solve_flop = (factoring - of_fronts.sum()) / len(links), detecting / VECTORS / fronts.solve_flops.sum()
+    return Machine(flop, front_entry, float(link), float(solve_flop), latency, 1 / bandwidth)

@@ -1,0 +1,86 @@
+"""What detecting an epoch will take, from its analysis alone."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from mpidnc.arrays import Mask
+from mpidnc.errors import InputError
+from mpidnc.parallel.memory import rank_memory
+from mpidnc.parallel.placement import place
+from mpidnc.parallel.prediction import Prediction, predict
+from mpidnc.parallel.team import Team
+from mpidnc.solver.fronts import Fronts
+from mpidnc.storage.snapshots import SnapshotFile
+from mpidnc.system import Strategy, settle
+from mpidnc.workflows.calibration import measure_machine
+from mpidnc.workflows.epoch import AnalysedEpoch, analyze_epoch, largest_epoch
+
+MOST_RANKS = 16384
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Fronts of one kind. A block's size counts its dense pivots."""
+
+    count: int
+    mean_size: float
+    largest: int
+    flops: float
+
+
+@dataclass(frozen=True)
+class EpochPlan:
+    epoch: int
+    antennas: int
+    users: int
+    links: int
+    side: str
+    cell_sizes: tuple[float, ...]
+    borders: list[Blocks]  # by layer, from the outermost in
+    clusters: Blocks
+    flops: float
+    critical_path_flops: float
+    rank_flops: list[float]
+    memory_bytes: int  # of the largest rank
+    rank_memory_bytes: list[int]
+    predicted: Prediction
+
+
+def plan_epoch(
+    path: Path, number: int | None, strategy: Strategy, ranks: int, latency: float, bandwidth: float
+) -> tuple[AnalysedEpoch, EpochPlan]:
+    """The tree and the placement are those that `detect --groups 1` takes on this many ranks."""
+    if ranks > MOST_RANKS:
+        raise InputError(f"--ranks is {ranks:,}; the most is {MOST_RANKS:,}")
+    with SnapshotFile(path) as source:
+        numbers = [int(shape.name) for shape in source.shapes]
+        if number is not None and number not in numbers:
+            raise InputError(f"{path}: has no epochs/{number}; its epochs run from {numbers[0]} to {numbers[-1]}")
+        index = largest_epoch(source) if number is None else numbers.index(number)
+        analysed = analyze_epoch(source, index, strategy, Team(), ranks)
+    fronts, shape, strategy = analysed.fronts, analysed.epoch.shape, settle(analysed.network, strategy, ranks)
+    placement = place(fronts, ranks, strategy.mode)
+    memory = rank_memory(fronts, placement, shape.vectors).astype(int)
+    return analysed, EpochPlan(
+        epoch=numbers[index],
+        antennas=shape.antennas,
+        users=shape.users,
+        links=shape.links,
+        side=strategy.side,
+        cell_sizes=strategy.cell_sizes,
+        borders=[_blocks(fronts, ~fronts.is_leaf & (fronts.depth == depth)) for depth in range(1, fronts.depth.max())],
+        clusters=_blocks(fronts, fronts.is_leaf),
+        flops=float(fronts.flops.sum()),
+        critical_path_flops=fronts.critical_path_flops,
+        rank_flops=placement.rank_flops.tolist(),
+        memory_bytes=int(memory.max()),
+        rank_memory_bytes=memory.tolist(),
+        predicted=predict(fronts, placement, shape.vectors, measure_machine(latency, bandwidth)),
+    )
+
+
+def _blocks(fronts: Fronts, chosen: Mask) -> Blocks:
+    sizes = fronts.pivots[chosen]
+    return Blocks(len(sizes), float(sizes.mean()), int(sizes.max()), float(np.sum(fronts.flops[chosen])))
