@@ -138,7 +138,6 @@ def test_a_second_list_shares_the_projection(read):
         ("x;y\n500,5;1\n200.25;2\n", "line 3: .* use one mark"),
         (b"PK\x03\x04", "is a workbook"),
         (gzip.compress(b"lat,lon", mtime=0), "is compressed"),
-        ('{"type": "FeatureCollection"}', "is JSON"),
     ],
 )
 def test_what_is_wrong_or_ambiguous_is_named(read, content, message):

@@ -1,148 +1,80 @@
-"""Reads a list of sites, in degrees or metres, from delimited text."""
+"""Reads lists of RRHs and of users, from delimited text or GeoJSON, onto one map in metres."""
 
-from collections.abc import Callable
+import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 
 from mpidnc.arrays import Real
 from mpidnc.errors import InputError
-from mpidnc.storage.coordinates import LATITUDE, LONGITUDE, decimal_marks, read_metres, tidy
-from mpidnc.storage.projection import FAITHFUL_RADIUS, Projection
-from mpidnc.storage.site_columns import HOW_TO_NAME, ColumnNames, find_columns, says_metres
-from mpidnc.storage.tables import Table, read_table
-
-Value = TypeVar("Value")
-TOTAL_LABELS = {"total", "totals", "grand total", "sum", "summe", "gesamt", "totale"}
+from mpidnc.storage.geojson import read_geojson
+from mpidnc.storage.positions import WGS84, Positions
+from mpidnc.storage.projection import FAITHFUL_RADIUS, Projection, convert, is_true_to_scale
+from mpidnc.storage.site_columns import ColumnNames
+from mpidnc.storage.site_table import read_site_table
+from mpidnc.storage.text import read_text
 
 
 @dataclass(frozen=True)
 class Sites:
-    xy: Real  # metres, in the order of the rows
-    projection: Projection | None  # None for a list in metres
+    xy: Real  # metres, in the order of the file
+    projection: Projection | None  # None for metres on an unknown map
     warnings: list[str]
 
 
-@dataclass(frozen=True)
-class _Column:
-    path: Path
-    name: str
-    lines: list[int]
-    cells: list[str]
-
-    def place(self, row: int) -> str:
-        return f"{self.path}: line {self.lines[row]}: {self.name} is {self.cells[row][:40]!r}"
-
-    def read(self, parse: Callable[[str], Value]) -> list[Value]:
-        values: list[Value] = []
-        try:
-            for cell in self.cells:
-                values.append(parse(cell))
-        except ValueError as cause:
-            raise InputError(f"{self.place(len(values))}, which is {cause}") from None
-        return values
-
-
 def read_sites(path: Path, names: ColumnNames | None = None, projection: Projection | None = None) -> Sites:
-    """Degrees go on the map of `projection`, which by default is centred on these sites."""
-    wanted = (
-        f"the columns {names.east!r} and {names.north!r}"
-        if names
-        else f"columns named like lat and lon, or x and y; add one, or give {HOW_TO_NAME}"
-    )
-    table = read_table(path, lambda row: find_columns(row, names) is not None, wanted)
-    found = find_columns(table.header, names)
-    assert found is not None
-    east, north, warnings = _collect(table, _only(table, found.east), _only(table, found.north))
-    if not found.in_degrees:
-        xy = _read_metres(east, north, table.separator)
-        if not (names or says_metres(east.name)) and _could_be_degrees(xy):
-            raise InputError(
-                f"{path}: line {table.header_line}: the values of {east.name} and {north.name} "
-                f"could be degrees or metres; give --site-columns 'lon={east.name},lat={north.name}' "
-                f"or --site-columns 'x={east.name},y={north.name}'"
-            )
-        return Sites(xy, None, warnings)
-    lon_lat = np.column_stack([east.read(LONGITUDE.read), north.read(LATITUDE.read)])
-    projection = projection or Projection.centred_on(lon_lat)
-    xy = projection.to_metres(lon_lat)
+    """Positions in a known system go on the map of `projection`, which by default suits these sites."""
+    return _on_map(path, _read_positions(path, names), projection)
+
+
+def read_user_sites(path: Path, columns: str | None, rrhs: Sites | None) -> Sites:
+    """A list of users on the map of the RRHs' list, if there is one. `columns` is the text of their option."""
+    try:
+        positions = _read_positions(path, None if columns is None else ColumnNames.parse(columns))
+    except InputError as error:  # the same advice holds, with the users' own option
+        raise InputError(str(error).replace("--site-columns", "--user-site-columns")) from None
+    if rrhs is None:
+        return _on_map(path, positions, None)
+    advice = "give both lists in degrees, or both in metres on one map"
+    if rrhs.projection is None:
+        if positions.system and not is_true_to_scale(positions.east_north, positions.system):
+            raise InputError(f"{path}: is in degrees or the like, and the RRHs in metres on an unknown map; {advice}")
+    elif positions.system is None and not rrhs.projection.declared:
+        raise InputError(f"{path}: is in metres on an unknown map, and the RRHs in degrees or the like; {advice}")
+    return _on_map(path, positions, rrhs.projection)
+
+
+def _read_positions(path: Path, names: ColumnNames | None) -> Positions:
+    text = read_text(path)
+    is_json = re.match(r"\s*(\[\s*)?(\{|\]\s*$)", text)
+    return read_geojson(path, text, names) if is_json else read_site_table(path, text, names)
+
+
+def _on_map(path: Path, positions: Positions, projection: Projection | None) -> Sites:
+    if positions.system is None:
+        return Sites(positions.east_north, None, positions.warnings)
+    if projection is None and is_true_to_scale(positions.east_north, positions.system):
+        projection = Projection(positions.system, declared=True)
+    projection = projection or Projection.centred_on(_converted(path, positions, WGS84))
+    xy = _converted(path, positions, projection.definition)
     far = np.flatnonzero(np.hypot(*xy.T) > FAITHFUL_RADIUS)
-    if len(far):
-        warnings.append(
-            f"{path}: distances are stretched by 1 % or more at {len(far)} of the sites, which lie over "
-            f"{FAITHFUL_RADIUS / 1000:,.0f} km from the centre (the first on line {east.lines[far[0]]})"
-        )
-    return Sites(xy, projection, warnings)
+    if projection.declared or not len(far):
+        return Sites(xy, projection, positions.warnings)
+    stretched = (
+        f"{path}: distances are stretched by 1 % or more at {len(far)} of the sites, which lie over "
+        f"{FAITHFUL_RADIUS / 1000:,.0f} km from the centre (the first is {positions.place(int(far[0]))})"
+    )
+    return Sites(xy, projection, [*positions.warnings, stretched])
 
 
-def _only(table: Table, columns: list[int]) -> int:
-    if len(columns) > 1:
-        rivals = " and ".join(repr(table.header[column]) for column in columns)
+def _converted(path: Path, positions: Positions, target: str) -> Real:
+    assert positions.system is not None
+    converted = convert(positions.east_north, positions.system, target)
+    lost = np.flatnonzero(~np.isfinite(converted).all(axis=1))
+    if len(lost):
         raise InputError(
-            f"{table.path}: line {table.header_line}: the columns {rivals} name the same coordinate; "
-            f"rename one, or choose with {HOW_TO_NAME}"
+            f"{path}: {positions.place(int(lost[0]))}: {positions.east_north[lost[0]].tolist()} cannot be "
+            f"converted from {positions.system} to {target}; repair or remove it"
         )
-    return columns[0]
-
-
-def _collect(table: Table, east_column: int, north_column: int) -> tuple[_Column, _Column, list[str]]:
-    """Both coordinates of the rows that have both, and warnings about the rest."""
-    lines: list[int] = []
-    east, north = (_Column(table.path, table.header[c], lines, []) for c in (east_column, north_column))
-    skipped, last_row, warnings = [], [], []
-    for line, cells in table.rows():
-        east_cell, north_cell = tidy(cells[east_column]), tidy(cells[north_column])
-        if east_cell is None or north_cell is None:
-            skipped.append(line)
-        else:
-            lines.append(line)
-            east.cells.append(east_cell)
-            north.cells.append(north_cell)
-            last_row = cells
-    if skipped:
-        rows, first = ("1 row", "") if len(skipped) == 1 else (f"{len(skipped):,} rows", "the first on ")
-        warnings.append(f"{table.path}: skipped {rows} with no position ({first}line {skipped[0]})")
-    if any(cell.lower().rstrip(":") in TOTAL_LABELS for cell in last_row):
-        warnings.append(f"{table.path}: skipped line {lines[-1]}, which is labelled as a row of totals")
-        del lines[-1], east.cells[-1], north.cells[-1]
-    if not lines:
-        raise InputError(
-            f"{table.path}: no row under the header on line {table.header_line} has both {east.name} and {north.name}"
-        )
-    return east, north, warnings
-
-
-def _read_metres(east: _Column, north: _Column, separator: str) -> Real:
-    mark = _decimal_mark(east, north, separator)
-    return np.column_stack([column.read(lambda cell: read_metres(cell, mark)) for column in (east, north)])
-
-
-def _decimal_mark(east: _Column, north: _Column, separator: str) -> str:
-    """The one mark that suits every cell: '1,234' alone could be a thousand metres or one."""
-    possible, doubt = {".", ","}, None
-    for column in (east, north):
-        for row, marks in enumerate(column.read(decimal_marks)):
-            if not marks & possible:
-                raise InputError(
-                    f"{column.place(row)}, but other cells have {possible.pop()!r} as their decimal mark; "
-                    "use one mark throughout"
-                )
-            possible &= marks
-            # Where points group thousands, spreadsheets separate by semicolons or tabs.
-            cell = column.cells[row]
-            if doubt is None and ("," in cell or ("." in cell and separator in ";\t")):
-                doubt = column.place(row)
-    if len(possible) > 1 and doubt:
-        raise InputError(
-            f"{doubt}, and no cell shows whether that mark is decimal or groups thousands; "
-            "save the file with no grouping, and with more or fewer than three decimals"
-        )
-    return "." if "." in possible else ","
-
-
-def _could_be_degrees(xy: Real) -> bool:
-    """Map programs name longitude and latitude X and Y too. Nobody gives sites in whole degrees."""
-    reach = np.sort(np.abs(xy).max(axis=0))
-    return bool(reach[0] <= 90 and reach[1] <= 180 and (xy != np.round(xy)).any())
+    return converted
