@@ -32,7 +32,7 @@ def contents(path):
 
 def test_the_file_follows_the_options(output):
     options = "--rrhs 60 --users 45 --rectangle 3000,1000 --d0 400 --alpha 3 --r0 5 --snr-db 70"
-    options += " --power-spread-db 10 --modulation 16qam --epochs 2 --snapshots 3 --symbols 5 --seed 7"
+    options += " --power-spread-db 10 --modulation 16qam --epochs 2 --snapshots 3 --symbols 5 --seed 7 --turnover 0"
     report = facts("generate", "-o", output, *options.split())
     file = contents(output)
     assert (file["@format"], file["@version"], file["@seed"], file["@r0"]) == ("mpidnc-snapshots", 1, 7, 5)
@@ -67,11 +67,11 @@ def test_y_is_the_stored_channel_plus_the_stored_noise(output, rrhs, dropped_lin
 
 
 def test_the_same_seed_gives_the_same_bytes_also_under_a_launcher(tmp_path):
-    facts("generate", "-o", tmp_path / "a.h5", "--rrhs", 50, "--epochs", 2)
-    facts("generate", "-o", tmp_path / "b.h5", "--rrhs", 50, "--epochs", 2, ranks=2)
+    facts("generate", "-o", tmp_path / "a.h5", "--rrhs", 50, "--epochs", 2, "--shadowing-db", 6)
+    facts("generate", "-o", tmp_path / "b.h5", "--rrhs", 50, "--epochs", 2, "--shadowing-db", 6, ranks=2)
     assert (tmp_path / "a.h5").read_bytes() == (tmp_path / "b.h5").read_bytes()
-    generate(Scenario(rrhs=50, epochs=3, snapshots=2), tmp_path / "longer.h5")
-    generate(Scenario(rrhs=50, epochs=2, seed=1), tmp_path / "other.h5")
+    generate(Scenario(rrhs=50, shadowing_db=6, epochs=3, snapshots=2), tmp_path / "longer.h5")
+    generate(Scenario(rrhs=50, shadowing_db=6, epochs=2, seed=1), tmp_path / "other.h5")
     first, longer, other = (contents(tmp_path / name)["epochs/1/y"][0] for name in ["a.h5", "longer.h5", "other.h5"])
     assert (first == longer).all()
     assert (first != other).all()
@@ -100,7 +100,11 @@ def test_users_stand_round_sites_that_keep_their_order(tmp_path, output):
         {"rrhs": 30, "radius": 1e-3, "r0": 1e-3, "alpha": 10, "snr_db": 300, "power_spread_db": 200},
         {"rrhs": 30, "radius": 1e8, "d0": 1e9, "alpha": 10, "snr_db": -100},
         {"rrhs": 30, "rho": 1e-320, "seed": 2**63 - 1},
-        {"sites": DATA / "sites.csv", "user_spread": 0},
+        {"sites": DATA / "sites.csv", "user_spread": 0, "epochs": 2, "shadowing_db": 8},
+        {"rrhs": 1, "epochs": 20, "turnover": 1, "step": 1e7, "antennas": 3, "shadowing_db": 1e-320},
+        {"rrhs": 30, "radius": 1e-3, "r0": 1e-3, "alpha": 10, "snr_db": 300, "shadowing_db": 20},
+        {"rrhs": 30, "radius": 1e8, "alpha": 1, "snr_db": 300, "shadowing_db": 20},
+        {"rrhs": 30, "snr_db": -100, "shadowing_db": 1e-9, "antennas": 2},
     ],
 )
 def test_extreme_settings_give_finite_files(output, options):
@@ -150,6 +154,11 @@ def test_every_number_is_checked(name, value):
         ({"sites": DATA}, "cannot be read: is a directory"),
         ({"rrhs": 10**8, "symbols": 10**6}, "GB of memory"),
         ({"rrhs": 60_000, "d0": 1e6}, "about 3,600,000,000 links"),
+        ({"rrhs": 600, "antennas": 10**4, "d0": 1e6}, "about 3,600,000,000 links|GB of memory"),
+        ({"rrhs": 60_000, "d0": 1e6, "shadowing_db": 8}, "about 3,[56].* links"),
+        ({"rrhs": 10**7, "antennas": 64}, "640,000,000 antennas"),
+        ({"rrhs": 5, "users": 5, "user_sites": DATA / "sites.csv"}, "--users and --user-sites exclude"),
+        ({"sites": DATA / "sites.csv", "user_site_columns": "x=a,y=b"}, "give --user-sites"),
         ({"rrhs": 100, "snapshots": 10**9, "epochs": 10**6}, "GB free"),
     ],
 )
@@ -163,6 +172,7 @@ def test_the_command_protects_existing_files(output):
     output.write_text("x,y\n0,0\n")
     assert "--force" in refusal("generate", "-o", output, "--rrhs", 5)
     assert "is the input" in refusal("generate", "-o", output, "--sites", output, "--force")
+    assert "is the input" in refusal("generate", "-o", output, "--rrhs", 5, "--user-sites", output, "--force")
     assert "width and a height" in refusal("generate", "-o", output, "--rrhs", 5, "--rectangle", "3")
     assert output.read_text() == "x,y\n0,0\n"
 

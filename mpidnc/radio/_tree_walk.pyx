@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from libc.math cimport fmax, pow
+from libc.math cimport M_PI, M_SQRT1_2, erfc, exp, fmax, log, pow, sqrt
 
 
 cdef struct Box:  # a row of `UserTree.boxes`; the moments are weighted by power and taken about (x, y)
@@ -31,11 +31,41 @@ cdef inline double farthest(const Box* box, double x, double y) noexcept nogil:
     return square(max(x - box.left, box.right - x), max(y - box.bottom, box.top - y))
 
 
-cdef inline double expansion(const Box* box, double x, double y, double alpha) noexcept nogil:
-    """Σ P d^-α over a box, to second order. The Hessian of r^-α is α r^(-α-2) ((α + 2) u u^T - I)."""
-    cdef double dx = box.x - x, dy = box.y - y, r2 = square(dx, dy)
+cdef struct Law:  # a user at distance r adds P r^-α w, with w = Φ(ln(r / middle) / spread), or 1 if spread is 0
+    double alpha, spread, log_middle
+
+
+cdef inline double score(const Law* law, double r2) noexcept nogil:
+    return (log(r2) / 2 - law.log_middle) / law.spread
+
+
+cdef inline double weight(const Law* law, double r2) noexcept nogil:
+    return erfc(-M_SQRT1_2 * score(law, r2)) / 2 if law.spread else 1
+
+
+cdef inline double expansion(const Box* box, double x, double y, const Law* law) noexcept nogil:
+    """Σ P g over a box, to second order, for g = r^-α w.
+
+    With primes for derivatives by ln r, the Hessian of g is ((g'' - 2 g') u u^T + g' I) / r².
+    """
+    cdef double dx = box.x - x, dy = box.y - y, r2 = square(dx, dy), alpha = law.alpha
     cdef double radial = (box.xx * dx * dx + 2 * box.xy * dx * dy + box.yy * dy * dy) / r2
-    return pow(r2, -alpha / 2) * (box.power + alpha / (2 * r2) * ((alpha + 2) * radial - box.xx - box.yy))
+    cdef double w = weight(law, r2), w1 = 0, w2 = 0, t
+    if law.spread:
+        t = score(law, r2)
+        w1 = exp(-t * t / 2) / (sqrt(2 * M_PI) * law.spread)
+        w2 = -t * w1 / law.spread
+    cdef double g1 = w1 - alpha * w, g2 = w2 - 2 * alpha * w1 + alpha * alpha * w
+    return pow(r2, -alpha / 2) * (box.power * w + ((g2 - 2 * g1) * radial + g1 * (box.xx + box.yy)) / (2 * r2))
+
+
+cdef inline double error_bound(const Box* box, double near2, double far2, const Law* law) noexcept nogil:
+    """Taylor's remainder of `expansion`. Where w is neither 0 nor 1, it steepens g by about 2 / spread."""
+    cdef double alpha = law.alpha, third = alpha * (alpha + 1) * (alpha + 2), most, steep
+    if law.spread:
+        most, steep = weight(law, far2), alpha + 2 / law.spread
+        third = most * third + min(most, 1 - weight(law, near2)) * steep * steep * steep
+    return third / 6 * box.cubed * pow(near2, -(alpha + 3) / 2)
 
 
 def walk(
@@ -45,15 +75,18 @@ def walk(
     double radius,
     double alpha,
     double tolerance,
+    double spread=0,
+    double middle=1,
 ):
     cdef const Box* boxes = <const Box*> &box_rows[0, 0]
     cdef const Box* box
     cdef const User* user
     cdef Py_ssize_t first_leaf = leaves.shape[0] - 1, rrh, node, child, waiting, member
     cdef Py_ssize_t[64] stack  # one entry for each level of the tree
-    cdef double x, y, gap, r2, total, inside = radius * radius
-    cdef double third_order = alpha * (alpha + 1) * (alpha + 2) / 6  # Taylor's remainder of r^-α
+    cdef double x, y, near2, far2, r2, total, inside = radius * radius
     cdef bint second_is_nearer
+    cdef Law law
+    law.alpha, law.spread, law.log_middle = alpha, spread, log(middle)
     result = np.empty(rrh_xy.shape[0])
     cdef double[::1] totals = result
 
@@ -64,17 +97,17 @@ def walk(
             waiting -= 1
             node = stack[waiting]
             box = &boxes[node]
-            gap = nearest(box, x, y)
-            if box.power == 0 or farthest(box, x, y) < inside:
+            near2, far2 = nearest(box, x, y), farthest(box, x, y)
+            if box.power == 0 or far2 < inside:
                 continue
-            if gap >= inside and third_order * box.cubed * pow(gap, -(alpha + 3) / 2) <= tolerance * total:
-                total += fmax(expansion(box, x, y, alpha), 0)
+            if near2 >= inside and error_bound(box, near2, far2, &law) <= tolerance * total:
+                total += fmax(expansion(box, x, y, &law), 0)
             elif node >= first_leaf:
                 for member in range(leaves.shape[1]):
                     user = <const User*> &leaves[node - first_leaf, member, 0]
                     r2 = square(user.x - x, user.y - y)
                     if r2 >= inside:
-                        total += user.power * pow(r2, -alpha / 2)
+                        total += user.power * pow(r2, -alpha / 2) * weight(&law, r2)
             else:  # the nearer child first: the sooner the total grows, the fewer boxes must be opened
                 child = 2 * node + 1
                 second_is_nearer = nearest(&boxes[child + 1], x, y) < nearest(&boxes[child], x, y)

@@ -9,21 +9,30 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpidnc.arrays import Real
+from mpidnc.arrays import Index, Real
 from mpidnc.radio._tree_walk import walk
 
 LEAF_SIZE = 8
 TOLERANCE = 2e-3  # bounds one box's error, relative to the sum; the bound is loose, and errors cancel
+NEVER = 7  # standard deviations; one link in 10^12 is shadowed more deeply
 
 
 @dataclass(frozen=True)
 class UserTree:
     boxes: Real  # a row for each node; the children of node i are 2i + 1 and 2i + 2
     leaves: Real  # leaf x member x (x, y, power)
+    members: Index  # leaf x member: the user, or -1 for a filler
 
-    def power_beyond(self, rrh_xy: Real, radius: float, alpha: float) -> Real:
-        """Σ P d^-α over the users at a distance d of `radius` (above 0) or more, for each RRH."""
-        return walk(np.ascontiguousarray(rrh_xy, float), self.boxes, self.leaves, radius, alpha, TOLERANCE)
+    def power_beyond(self, rrh_xy: Real, radius: float, alpha: float, spread: float = 0) -> Real:
+        """Σ P d^-α over the users at a distance d of `radius` (above 0) or more, for each RRH.
+
+        With a spread s, the mean of that sum when each d is multiplied by its own exp(s z), z ~ N(0, 1).
+        A user then adds P d^-α exp(α² s² / 2) Φ(ln(d / radius) / s - α s).
+        """
+        nearest, middle = radius * math.exp(-NEVER * spread), radius * math.exp(alpha * spread**2)
+        xy = np.ascontiguousarray(rrh_xy, float)
+        power = walk(xy, self.boxes, self.leaves, nearest, alpha, TOLERANCE, spread, middle)
+        return power * math.exp((alpha * spread) ** 2 / 2)
 
 
 def build_user_tree(user_xy: Real, user_power: Real) -> UserTree:
@@ -32,7 +41,8 @@ def build_user_tree(user_xy: Real, user_power: Real) -> UserTree:
     # Silent copies of users fill the leaves to one size, which makes each level a rectangular array.
     slots = math.ceil(count / 2**depth) * 2**depth
     users = np.array([np.resize(column, (1, slots)) for column in (*user_xy.T, user_power)], float)
-    users[2, 0, count:] = 0
+    members = np.arange(slots, dtype=np.int32).reshape(1, slots)
+    users[2, 0, count:], members[0, count:] = 0, -1
     levels = [_describe(users)]
     for _ in range(depth):
         left, bottom, right, top = levels[-1].T[:4]
@@ -40,8 +50,9 @@ def build_user_tree(user_xy: Real, user_power: Real) -> UserTree:
         half = users.shape[2] // 2
         order = np.argsort(along_longer_side, axis=1, kind="stable")  # ties fall alike on every processor
         users = np.take_along_axis(users, order[None], axis=2).reshape(3, -1, half)
+        members = np.take_along_axis(members, order, axis=1).reshape(-1, half)
         levels.append(_describe(users))
-    return UserTree(np.concatenate(levels), np.ascontiguousarray(users.transpose(1, 2, 0)))
+    return UserTree(np.concatenate(levels), np.ascontiguousarray(users.transpose(1, 2, 0)), members)
 
 
 def _describe(users: Real) -> Real:

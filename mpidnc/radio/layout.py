@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from mpidnc.arrays import Real
+from mpidnc.arrays import Offset, Real
 
 CURVE_BITS = 20  # the curve tells apart points a millionth of the layout's width from each other
 
@@ -51,14 +51,23 @@ class AroundSites:
     spread: float  # the standard deviation of each coordinate
 
     def draw(self, count: int, random: np.random.Generator) -> Real:
-        home = random.integers(len(self.site_xy), size=count)
-        return self.site_xy[home] + random.normal(0, self.spread, (count, 2))
+        return self.draw_with_homes(count, random)[0]
+
+    def draw_with_homes(self, count: int, random: np.random.Generator) -> tuple[Real, Real]:
+        """The positions, and those of the sites that were picked."""
+        home = self.site_xy[random.integers(len(self.site_xy), size=count)]
+        return home + random.normal(0, self.spread, (count, 2)), home
 
 
 def place(region: Region, count: int, random: np.random.Generator) -> Real:
-    """Random positions in the order of a Hilbert curve, so that neighbours in space are so in memory."""
+    """Random positions in `spatial_order`."""
     xy = region.draw(count, random)
-    return xy[np.argsort(_along_hilbert_curve(xy), kind="stable")]
+    return xy[spatial_order(xy)]
+
+
+def spatial_order(xy: Real) -> Offset:
+    """Along a Hilbert curve, so that neighbours in space are so in memory."""
+    return np.argsort(_along_hilbert_curve(xy), kind="stable")
 
 
 def _along_hilbert_curve(xy: Real) -> Real:

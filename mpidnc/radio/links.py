@@ -20,7 +20,7 @@ class Links:
 
     rrh: Index
     user: Index
-    distance: Real
+    distance: Real  # under shadowing, that of an unshadowed link with the same gain
 
     def __len__(self) -> int:
         return len(self.distance)
@@ -28,22 +28,36 @@ class Links:
     def select(self, chosen: Mask) -> "Links":
         return Links(self.rrh[chosen], self.user[chosen], self.distance[chosen])
 
+    def for_antennas(self, antennas: int) -> "Links":
+        """The same links for each antenna. RRH n has the antennas n A to n A + A - 1."""
+        if antennas == 1:
+            return self
+        counts = np.bincount(self.rrh)
+        starts, sizes = np.repeat(np.cumsum(counts) - counts, antennas), np.repeat(counts, antennas)
+        antenna = np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)
+        source = np.arange(len(antenna)) - (np.cumsum(sizes) - sizes - starts)[antenna]
+        return Links(antenna, self.user[source], self.distance[source])
+
 
 def sample_of(xy: Real) -> Real:
     """Enough of the positions to estimate a mean over them, and the same ones every time."""
     return xy if len(xy) <= SAMPLE_SIZE else np.random.default_rng(0).choice(xy, SAMPLE_SIZE, replace=False)
 
 
-def find_links(rrh_xy: Real, user_xy: Real, d0: float, limit: int = MOST_LINKS) -> Links:
-    """All pairs less than d0 apart. Refuses, before listing any, if it expects more than `limit`."""
+def require_room(d0: float, per_antenna: float, antennas: int, limit: int) -> None:
+    if per_antenna * antennas > limit:
+        raise InputError(
+            f"d0 = {d0:,.0f} m gives about {per_antenna * antennas:,.0f} links ({per_antenna:,.0f} per antenna), "
+            f"and there is memory for {limit:,}; lower rho, d0, the SNR or the number of users or antennas"
+        )
+
+
+def find_links(rrh_xy: Real, user_xy: Real, d0: float, limit: int = MOST_LINKS, antennas: int = 1) -> Links:
+    """All pairs less than d0 apart. Refuses, before listing any, if `antennas` times as many would pass `limit`."""
     users = KDTree(user_xy)
     sample = sample_of(rrh_xy)
     per_rrh = float(KDTree(sample).count_neighbors(users, d0)) / len(sample)
-    if per_rrh * len(rrh_xy) > limit:
-        raise InputError(
-            f"d0 = {d0:,.0f} m gives about {per_rrh * len(rrh_xy):,.0f} links ({per_rrh:,.0f} per RRH), "
-            f"and there is memory for {limit:,}; lower rho, d0, the SNR or the number of users"
-        )
+    require_room(d0, per_rrh, antennas * len(rrh_xy), limit)
     block = math.ceil(LINKS_PER_BLOCK / max(per_rrh, 1))
     rrh, user, distance = [], [], []
     for first in range(0, len(rrh_xy), block):

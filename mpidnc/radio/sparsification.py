@@ -8,36 +8,49 @@ import numpy as np
 
 from mpidnc.arrays import Real
 from mpidnc.errors import InputError
-from mpidnc.radio.far_field import UserTree, build_user_tree
-from mpidnc.radio.links import MOST_LINKS, Links, find_links, sample_of
+from mpidnc.radio.far_field import NEVER, UserTree, build_user_tree
+from mpidnc.radio.links import MOST_LINKS, Links, find_links, require_room, sample_of
 from mpidnc.radio.propagation import PathLoss
+from mpidnc.radio.shadowing import draw_links, expected_links
 
 
 @dataclass(frozen=True)
 class Network:
     """All that stays fixed while the channel fades."""
 
-    rrh_xy: Real  # N x 2
+    rrh_xy: Real  # a row for each RRH
     user_xy: Real  # K x 2
     user_power: Real  # K
     noise_power: float  # N0
     path_loss: PathLoss
+    antennas: int = 1  # of each RRH; they share its large-scale gains
+    shadowing_db: float = 0.0
+    shadowing_seed: int = 0
+
+    @property
+    def spread(self) -> float:
+        """The standard deviation of ln(length) that shadowing amounts to. Rounded, since it is a divisor."""
+        return round(self.shadowing_db * math.log(10) / (10 * self.path_loss.alpha), 12)
 
 
 @dataclass(frozen=True)
 class Sparsification:
     d0: float
-    links: Links  # those shorter than d0
-    residual_power: Real  # N1: the mean power that each RRH receives over all the others
+    links: Links  # those with more gain than an unshadowed link of length d0
+    residual_power: Real  # N1: the mean power that each antenna receives over all the others
+
+    def for_antennas(self, antennas: int) -> "Sparsification":
+        return Sparsification(self.d0, self.links.for_antennas(antennas), np.repeat(self.residual_power, antennas))
 
 
 def sparsify_at(network: Network, d0: float, link_limit: int = MOST_LINKS) -> Sparsification:
-    """Keep the links shorter than d0."""
+    """Keep the links with more gain than an unshadowed one of length d0."""
     if not d0 > network.path_loss.r0:
         raise InputError(f"d0 = {d0:g} m must be above the minimum distance r0 = {network.path_loss.r0:g} m")
-    links = find_links(network.rrh_xy, network.user_xy, d0, link_limit)
     tree = build_user_tree(network.user_xy, network.user_power)
-    return Sparsification(d0, links, tree.power_beyond(network.rrh_xy, d0, network.path_loss.alpha))
+    links = _links(network, tree, d0, link_limit)
+    residual_power = tree.power_beyond(network.rrh_xy, d0, network.path_loss.alpha, network.spread)
+    return Sparsification(d0, links, residual_power).for_antennas(network.antennas)
 
 
 def sparsify_for(network: Network, rho: float, link_limit: int = MOST_LINKS) -> Sparsification:
@@ -49,19 +62,32 @@ def sparsify_for(network: Network, rho: float, link_limit: int = MOST_LINKS) -> 
     tree = build_user_tree(network.user_xy, network.user_power)
     d0 = 1.03 * _estimate_threshold(network, tree, allowed)
     while True:
-        links = find_links(network.rrh_xy, network.user_xy, d0, link_limit)
-        residual_power = tree.power_beyond(network.rrh_xy, d0, network.path_loss.alpha)
+        links = _links(network, tree, d0, link_limit)
+        residual_power = tree.power_beyond(network.rrh_xy, d0, network.path_loss.alpha, network.spread)
         if residual_power.mean() <= allowed:
-            return _tighten(network, Sparsification(d0, links, residual_power), allowed)
+            return _tighten(network, Sparsification(d0, links, residual_power), allowed).for_antennas(network.antennas)
         del links
         d0 *= 1.2
+
+
+def _links(network: Network, tree: UserTree, d0: float, limit: int) -> Links:
+    """Of the RRHs, not yet of their antennas."""
+    if not network.spread:
+        return find_links(network.rrh_xy, network.user_xy, d0, limit, network.antennas)
+    per_rrh = expected_links(network.rrh_xy, network.user_xy, d0, network.spread)
+    require_room(d0, per_rrh, network.antennas * len(network.rrh_xy), limit)
+    random = np.random.default_rng([network.shadowing_seed, 0])
+    return draw_links(network.rrh_xy, tree, d0, network.spread, per_rrh, random)
 
 
 def _estimate_threshold(network: Network, tree: UserTree, allowed: float) -> float:
     sample, alpha, r0 = sample_of(network.rrh_xy), network.path_loss.alpha, network.path_loss.r0
     diameter = math.hypot(*np.ptp(np.vstack([network.rrh_xy, network.user_xy]), axis=0))
-    ladder = np.geomspace(r0, 2 * max(diameter, r0), 1023).tolist()  # nothing lies beyond the last rung
-    rung = bisect_left(ladder, True, key=lambda d0: tree.power_beyond(sample, d0, alpha).mean() <= allowed)
+    longest = max(diameter, r0) * math.exp(NEVER * network.spread)
+    ladder = np.geomspace(r0, 2 * longest, 1023).tolist()  # nothing lies beyond the last rung
+    rung = bisect_left(
+        ladder, True, key=lambda d0: tree.power_beyond(sample, d0, alpha, network.spread).mean() <= allowed
+    )
     return float(ladder[rung])
 
 

@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 from mpidnc.arrays import Complex, Real
 from mpidnc.radio.modulation import draw_symbols
 from mpidnc.radio.propagation import complex_normal
+from mpidnc.radio.shadowing import draw_dropped_lengths
 from mpidnc.radio.sparsification import Network, Sparsification
 
 MOST_EXACT_PAIRS = 2**22  # the largest N x K at which every dropped link is simulated
@@ -34,19 +35,26 @@ class Uplink:
 def prepare_uplink(network: Network, sparse: Sparsification, exact: bool | None = None) -> Uplink:
     """`exact` simulates each dropped link, at a cost of N x K. The default does so for a small network."""
     links, gain = sparse.links, network.path_loss.gain
-    rrhs, users = len(network.rrh_xy), len(network.user_xy)
-    row_starts = np.searchsorted(links.rrh, np.arange(rrhs + 1, dtype=np.int32)).astype(np.int32)
+    antennas, users = len(network.rrh_xy) * network.antennas, len(network.user_xy)
+    row_starts = np.searchsorted(links.rrh, np.arange(antennas + 1, dtype=np.int32)).astype(np.int32)
     amplitude: Real = np.sqrt(gain(links.distance))
-    kept = csr_array((amplitude, links.user, row_starts), shape=(rrhs, users))
+    kept = csr_array((amplitude, links.user, row_starts), shape=(antennas, users))
     if exact is None:
-        exact = rrhs * users <= MOST_EXACT_PAIRS
+        exact = antennas * users <= MOST_EXACT_PAIRS
     if exact:
-        amplitude = np.sqrt(gain(cdist(network.rrh_xy, network.user_xy)))
+        amplitude = np.repeat(np.sqrt(gain(_lengths_if_dropped(network, sparse.d0))), network.antennas, axis=0)
         amplitude[links.rrh, links.user] = 0
-        dropped, noise_power = csr_array(amplitude), np.full(rrhs, network.noise_power)
+        dropped, noise_power = csr_array(amplitude), np.full(antennas, network.noise_power)
     else:
         dropped, noise_power = None, network.noise_power + sparse.residual_power
     return Uplink(kept, dropped, np.sqrt(network.user_power), np.sqrt(noise_power))
+
+
+def _lengths_if_dropped(network: Network, d0: float) -> Real:
+    distance: Real = cdist(network.rrh_xy, network.user_xy)
+    if not network.spread:
+        return distance
+    return draw_dropped_lengths(distance, d0, network.spread, np.random.default_rng([network.shadowing_seed, 1]))
 
 
 def draw_snapshot(uplink: Uplink, symbols: int, modulation: str, random: np.random.Generator) -> Snapshot:

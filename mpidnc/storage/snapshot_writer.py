@@ -7,7 +7,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from mpidnc.arrays import Real
+from mpidnc.arrays import Offset, Real
 from mpidnc.radio.sparsification import Network, Sparsification
 from mpidnc.radio.uplink import Snapshot
 from mpidnc.storage.container import FORMAT_VERSION, SNAPSHOTS
@@ -32,10 +32,13 @@ def append_epoch(
     snapshots: Iterable[Snapshot],
     count: int,
     attributes: Attributes,
+    user_id: Offset | None = None,
 ) -> None:
     """`snapshots` yields `count` of them, and only one is held at a time."""
     epoch = epochs.create_group(str(len(epochs)))
     epoch.attrs.update({"d0": sparse.d0, **attributes})
+    if user_id is not None:
+        epoch["user_id"] = user_id
     epoch["user_xy"] = network.user_xy
     epoch["user_power"] = network.user_power
     epoch["link_rrh"] = sparse.links.rrh

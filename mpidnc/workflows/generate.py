@@ -10,30 +10,31 @@ import numpy as np
 from mpidnc.arrays import Real
 from mpidnc.errors import InputError
 from mpidnc.parallel.hosts import available_memory
-from mpidnc.radio.layout import AroundSites, Disc, Rectangle, Region, place
 from mpidnc.radio.links import MOST_LINKS
-from mpidnc.radio.propagation import PathLoss, draw_user_power
+from mpidnc.radio.mobility import Crowd
+from mpidnc.radio.propagation import PathLoss
 from mpidnc.radio.sparsification import Network, Sparsification, sparsify_at, sparsify_for
 from mpidnc.radio.uplink import Snapshot, Uplink, draw_snapshot, prepare_uplink
 from mpidnc.storage.output import new_output
-from mpidnc.storage.site_columns import ColumnNames
-from mpidnc.storage.sites import Sites, read_sites
 from mpidnc.storage.snapshot_writer import append_epoch, new_snapshot_file
 from mpidnc.version import VERSION
-from mpidnc.workflows.scenario import DEFAULT_DENSITY, DEFAULT_RHO, DEFAULT_USER_SPREAD, Scenario
+from mpidnc.workflows.deployment import NOISE_POWER, Lists, place_rrhs, place_users, read_lists
+from mpidnc.workflows.scenario import DEFAULT_DENSITY, DEFAULT_RHO, DEFAULT_USER_SPREAD, MOST_ANTENNAS, Scenario
 
-NOISE_POWER = 1.0  # N0 is the unit of power
-# Peak memory, measured and rounded up: for each link, each RRH or user, and each of their symbols.
-LINK_BYTES, POINT_BYTES, SYMBOL_BYTES = 64, 200, 48
+# Peak memory, measured and rounded up: for each link, each antenna or user, and each of their symbols.
+LINK_BYTES, POINT_BYTES, SYMBOL_BYTES = 64, 300, 48
+RRH_STREAM, USER_STREAM, FIRST_EPOCH_STREAM = 0, 1, 2
 
 
 @dataclass(frozen=True)
 class Summary:
     rrhs: int
-    users: int
+    antennas_per_rrh: int
+    users: int  # in the first epoch
+    epoch_users: list[int]
     links: list[int]  # for each epoch
     d0: list[float]
-    dropped_links: str  # how y contains them: "exact" or "gaussian"
+    dropped_links: str  # how y contains them: "exact", "gaussian", or "mixed" if the epochs differ
     file_bytes: int
 
 
@@ -46,63 +47,59 @@ def generate(
     warn: Callable[[str], None] = lambda message: None,
 ) -> Summary:
     """Write the snapshot file of a scenario. `progress` counts snapshots."""
-    with new_output(output, force=force, inputs=[scenario.sites] if scenario.sites else []) as temporary:
-        sites = _read_sites(scenario, warn)
-        rrhs = len(sites.xy) if sites else scenario.rrhs or 0
-        scenario = _with_defaults(scenario, rrhs)
-        users = scenario.users or rrhs
-        link_limit = _link_limit(rrhs, users, scenario.symbols)
-        region = _region(scenario, rrhs, sites)
-        rrh_xy = sites.xy if sites else place(region, rrhs, _random(scenario, 0))
-        links, d0 = [], []
-        with new_snapshot_file(temporary, rrh_xy, NOISE_POWER, _record(scenario, sites)) as epochs:
-            for epoch in range(scenario.epochs):
-                random = _random(scenario, 1 + epoch)
-                network = _draw_users(scenario, rrh_xy, region, users, random)
+    inputs = [path for path in (scenario.sites, scenario.user_sites) if path]
+    with new_output(output, force=force, inputs=inputs) as temporary:
+        lists = read_lists(scenario, warn)
+        rrhs = len(lists.rrhs.xy) if lists.rrhs else scenario.rrhs or 0
+        scenario, antennas = _with_defaults(scenario, rrhs), rrhs * scenario.antennas
+        link_limit = _link_limit(antennas, len(lists.users.xy) if lists.users else scenario.users or 0, scenario)
+        rrh_xy = place_rrhs(scenario, lists, _random(scenario, RRH_STREAM), warn)
+        crowds = place_users(scenario, lists, _random(scenario, USER_STREAM))
+        antenna_xy = np.repeat(rrh_xy, scenario.antennas, axis=0)
+        users, links, d0, ways = [], [], [], set()
+        with new_snapshot_file(temporary, antenna_xy, NOISE_POWER, _record(scenario, lists)) as epochs:
+            for epoch, crowd in zip(range(scenario.epochs), crowds, strict=False):
+                random = _random(scenario, FIRST_EPOCH_STREAM + epoch)
+                network = _network(scenario, rrh_xy, crowd, random)
                 sparse = _sparsify(scenario, network, link_limit)
-                _require_disk(output, temporary, scenario, epoch, len(sparse.links), rrhs + users)
+                _require_disk(output, temporary, scenario, epoch, len(sparse.links), antennas + len(crowd.xy))
                 uplink = prepare_uplink(network, sparse)
-                dropped_links = "gaussian" if uplink.dropped is None else "exact"
+                way = "gaussian" if uplink.dropped is None else "exact"
                 snapshots = _draw_snapshots(scenario, epoch, uplink, random, progress)
-                attributes = {"modulation": scenario.modulation, "dropped_links": dropped_links}
-                append_epoch(epochs, network, sparse, snapshots, scenario.snapshots, attributes)
+                attributes = {"modulation": scenario.modulation, "dropped_links": way}
+                append_epoch(epochs, network, sparse, snapshots, scenario.snapshots, attributes, crowd.identity)
+                users.append(len(crowd.xy))
                 links.append(len(sparse.links))
                 d0.append(sparse.d0)
+                ways.add(way)
                 del sparse, uplink, snapshots  # two epochs' links may not fit together
         file_bytes = temporary.stat().st_size
     if 0 in links:
         warn(f"epoch {links.index(0)} has no link, so nothing can be detected; raise --snr-db, --rho or --d0")
-    return Summary(rrhs, users, links, d0, dropped_links, file_bytes)
-
-
-def _read_sites(scenario: Scenario, warn: Callable[[str], None]) -> Sites | None:
-    if scenario.sites is None:
-        return None
-    names = None if scenario.site_columns is None else ColumnNames.parse(scenario.site_columns)
-    sites = read_sites(scenario.sites, names)
-    for message in sites.warnings:
-        warn(message)
-    return sites
+    return Summary(rrhs, scenario.antennas, users[0], users, links, d0, way if len(ways) == 1 else "mixed", file_bytes)
 
 
 def _with_defaults(scenario: Scenario, rrhs: int) -> Scenario:
     """Fill in the options whose defaults depend on the others, so that the file records them."""
-    if scenario.sites and scenario.user_spread is None:
+    if (scenario.sites or scenario.user_sites) and scenario.user_spread is None:
         scenario = replace(scenario, user_spread=DEFAULT_USER_SPREAD)
     if not (scenario.sites or scenario.radius or scenario.rectangle or scenario.density):
         scenario = replace(scenario, density=DEFAULT_DENSITY)
     if not (scenario.d0 or scenario.rho):
         scenario = replace(scenario, rho=DEFAULT_RHO)
-    return replace(scenario, users=scenario.users or rrhs)
+    if not (scenario.users or scenario.user_sites):
+        scenario = replace(scenario, users=rrhs)
+    return scenario
 
 
-def _record(scenario: Scenario, sites: Sites | None) -> dict[str, object]:
+def _record(scenario: Scenario, lists: Lists) -> dict[str, object]:
     """The root attributes. They hold no date and no directory, so the same options give the same bytes."""
-    record = {"mpidnc_version": VERSION, **vars(scenario)}
-    if scenario.sites and sites:
-        record["sites"] = scenario.sites.name.encode(errors="replace").decode()
-        record["projection"] = sites.projection and sites.projection.definition
-    return {name: value for name, value in record.items() if value is not None}
+    record = {"mpidnc_version": VERSION, **vars(scenario), "projection": lists.projection}
+    return {
+        name: value.name.encode(errors="replace").decode() if isinstance(value, Path) else value
+        for name, value in record.items()
+        if value is not None
+    }
 
 
 def _random(scenario: Scenario, stream: int) -> np.random.Generator:
@@ -110,21 +107,11 @@ def _random(scenario: Scenario, stream: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(scenario.seed, spawn_key=(stream,)))
 
 
-def _region(scenario: Scenario, rrhs: int, sites: Sites | None) -> Region:
-    if sites:
-        return AroundSites(sites.xy, scenario.user_spread or 0)
-    if scenario.rectangle:
-        return Rectangle(*scenario.rectangle)
-    if scenario.radius:
-        return Disc(scenario.radius)
-    return Disc.holding(rrhs, scenario.density or DEFAULT_DENSITY)
-
-
-def _draw_users(scenario: Scenario, rrh_xy: Real, region: Region, users: int, random: np.random.Generator) -> Network:
-    user_xy = place(region, users, random)
-    mean_power = NOISE_POWER * 10 ** (scenario.snr_db / 10)
-    user_power = draw_user_power(users, mean_power, scenario.power_spread_db, random)
-    return Network(rrh_xy, user_xy, user_power, NOISE_POWER, PathLoss(scenario.alpha, scenario.r0))
+def _network(scenario: Scenario, rrh_xy: Real, crowd: Crowd, random: np.random.Generator) -> Network:
+    path_loss, seed = PathLoss(scenario.alpha, scenario.r0), int(random.integers(2**63))
+    return Network(
+        rrh_xy, crowd.xy, crowd.power, NOISE_POWER, path_loss, scenario.antennas, scenario.shadowing_db, seed
+    )
 
 
 def _sparsify(scenario: Scenario, network: Network, link_limit: int) -> Sparsification:
@@ -145,14 +132,16 @@ def _draw_snapshots(
         yield draw_snapshot(uplink, scenario.symbols, scenario.modulation, random)
 
 
-def _link_limit(rrhs: int, users: int, symbols: int) -> int:
+def _link_limit(antennas: int, users: int, scenario: Scenario) -> int:
     """How many links fit in the memory that the rest leaves."""
-    needed = (rrhs + users) * (POINT_BYTES + SYMBOL_BYTES * symbols)
+    if antennas > MOST_ANTENNAS:
+        raise InputError(f"the RRHs have {antennas:,} antennas, and the limit is {MOST_ANTENNAS:,}; lower --antennas")
+    needed = (antennas + users) * (POINT_BYTES + SYMBOL_BYTES * scenario.symbols)
     available = available_memory()
     if needed > available:
         raise InputError(
-            f"N = {rrhs:,}, K = {users:,} and T = {symbols:,} need {needed / 1e9:,.1f} GB of memory, and "
-            f"{available / 1e9:,.1f} GB is available; lower --rrhs, --users or --symbols"
+            f"N = {antennas:,}, K = {users:,} and T = {scenario.symbols:,} need {needed / 1e9:,.1f} GB of memory, "
+            f"and {available / 1e9:,.1f} GB is available; lower --rrhs, --antennas, --users or --symbols"
         )
     return min(int(available - needed) // LINK_BYTES, MOST_LINKS)
 
@@ -160,7 +149,7 @@ def _link_limit(rrhs: int, users: int, symbols: int) -> int:
 def _require_disk(output: Path, temporary: Path, scenario: Scenario, epoch: int, links: int, points: int) -> None:
     """Refuse unless the epochs that are left fit, taking them to be as large as this one."""
     snapshot_bytes = 16 * (links + points * scenario.symbols)
-    needed = (scenario.epochs - epoch) * (scenario.snapshots * snapshot_bytes + 8 * links + 24 * points)
+    needed = (scenario.epochs - epoch) * (scenario.snapshots * snapshot_bytes + 8 * links + 32 * points)
     disk = shutil.disk_usage(temporary)
     if disk.total and needed > disk.free:  # some network file systems report no size
         raise InputError(

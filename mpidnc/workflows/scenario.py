@@ -10,9 +10,11 @@ from mpidnc.radio.propagation import PathLoss
 DEFAULT_DENSITY = 10.0  # RRHs per km²
 DEFAULT_RHO = 0.95
 DEFAULT_USER_SPREAD = 150.0  # metres
+MOST_ANTENNAS = 10**8  # of all RRHs together
 
 RANGES = {  # far beyond real use, and narrow enough that no power overflows or underflows
     "rrhs": (1, 10**8),
+    "antennas": (1, 10**5),
     "users": (1, 10**8),
     "density": (1e-6, 1e9),
     "radius": (1e-3, 1e8),
@@ -21,14 +23,18 @@ RANGES = {  # far beyond real use, and narrow enough that no power overflows or 
     "d0": (1e-3, 1e9),
     "alpha": (1, 10),
     "r0": (1e-3, 1e5),
+    "shadowing_db": (0, 20),
     "snr_db": (-100, 300),
     "power_spread_db": (0, 200),
     "snapshots": (1, 10**9),
     "symbols": (1, 10**9),
     "epochs": (1, 10**6),
+    "step": (0, 1e7),
+    "turnover": (0, 1),
     "seed": (0, 2**63 - 1),
 }
-RIVALS = [("rrhs", "sites"), ("sites", "density", "radius", "rectangle"), ("rho", "d0")]
+RIVALS = [("rrhs", "sites"), ("sites", "density", "radius", "rectangle"), ("users", "user_sites"), ("rho", "d0")]
+NEEDS = {"site_columns": ["sites"], "user_site_columns": ["user_sites"], "user_spread": ["sites", "user_sites"]}
 
 
 @dataclass(frozen=True)
@@ -41,18 +47,24 @@ class Scenario:
     rectangle: tuple[float, float] | None = None
     sites: Path | None = None
     site_columns: str | None = None
+    antennas: int = 1
     users: int | None = None
+    user_sites: Path | None = None
+    user_site_columns: str | None = None
     user_spread: float | None = None
     rho: float | None = None
     d0: float | None = None
     alpha: float = PathLoss.alpha
     r0: float = PathLoss.r0
+    shadowing_db: float = 0.0
     snr_db: float = 80.0
     power_spread_db: float = 0.0
     modulation: str = "qpsk"
     snapshots: int = 1
     symbols: int = 1
     epochs: int = 1
+    step: float = 100.0
+    turnover: float = 0.1
     seed: int = 0
 
     def __post_init__(self) -> None:
@@ -62,9 +74,10 @@ class Scenario:
         for rivals in RIVALS:
             if len(clash := [_option(name) for name in rivals if name in given]) > 1:
                 raise InputError(f"{' and '.join(clash)} exclude each other; give one of them")
-        for name in ("site_columns", "user_spread"):
-            if name in given and self.sites is None:
-                raise InputError(f"{_option(name)} applies only to a site list; give --sites, or leave it out")
+        for name, lists in NEEDS.items():
+            if name in given and given.keys().isdisjoint(lists):
+                options = " or ".join(map(_option, lists))
+                raise InputError(f"{_option(name)} applies only to a site list; give {options}, or leave it out")
         for name, (lowest, highest) in RANGES.items():
             values = given.get(name, ())
             for value in values if isinstance(values, tuple) else (values,):

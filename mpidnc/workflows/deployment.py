@@ -1,0 +1,73 @@
+"""Puts the RRHs and users of a scenario on the map."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from mpidnc.arrays import Real
+from mpidnc.radio.layout import AroundSites, Disc, Rectangle, place, spatial_order
+from mpidnc.radio.links import sample_of
+from mpidnc.radio.mobility import Area, Crowd, evolve, settle
+from mpidnc.radio.propagation import draw_user_power
+from mpidnc.storage.site_columns import ColumnNames
+from mpidnc.storage.sites import Sites, read_sites, read_user_sites
+from mpidnc.workflows.scenario import DEFAULT_DENSITY, Scenario
+
+NOISE_POWER = 1.0  # N0 is the unit of power
+OUT_OF_REACH = 50e3  # metres; most users this far from every RRH suggest a mistake in a list
+
+
+@dataclass(frozen=True)
+class Lists:
+    rrhs: Sites | None
+    users: Sites | None
+
+    @property
+    def projection(self) -> str | None:
+        sites = self.rrhs or self.users
+        return sites.projection.definition if sites and sites.projection else None
+
+
+def read_lists(scenario: Scenario, warn: Callable[[str], None]) -> Lists:
+    names = None if scenario.site_columns is None else ColumnNames.parse(scenario.site_columns)
+    rrhs = read_sites(scenario.sites, names) if scenario.sites else None
+    users = read_user_sites(scenario.user_sites, scenario.user_site_columns, rrhs) if scenario.user_sites else None
+    for sites in (rrhs, users):
+        for message in sites.warnings if sites else []:
+            warn(message)
+    return Lists(rrhs, users)
+
+
+def place_rrhs(scenario: Scenario, lists: Lists, random: np.random.Generator, warn: Callable[[str], None]) -> Real:
+    rrh_xy = lists.rrhs.xy if lists.rrhs else place(_area(scenario, None), scenario.rrhs or 0, random)
+    if lists.users:
+        distance = float(np.median(KDTree(rrh_xy).query(sample_of(lists.users.xy))[0]))
+        if distance > OUT_OF_REACH:
+            warn(
+                f"{scenario.user_sites}: half of the users are {distance / 1000:,.0f} km or more from every RRH; "
+                "check that both are on one map, with their axes in the same order"
+            )
+    return rrh_xy
+
+
+def place_users(scenario: Scenario, lists: Lists, random: np.random.Generator) -> Iterator[Crowd]:
+    """The users of each epoch. Those of a list keep its order, and others are sorted in space."""
+    area = _area(scenario, lists.users or lists.rrhs)
+    xy, home = (lists.users.xy, lists.users.xy) if lists.users else settle(area, scenario.users or 0, random)
+    power = draw_user_power(len(xy), NOISE_POWER * 10 ** (scenario.snr_db / 10), scenario.power_spread_db, random)
+    crowds = evolve(Crowd(np.arange(len(xy)), xy, home, power), area, scenario.step, scenario.turnover, random)
+    yield next(crowds)
+    for crowd in crowds:
+        yield crowd if lists.users else crowd.select(spatial_order(crowd.xy))
+
+
+def _area(scenario: Scenario, sites: Sites | None) -> Area:
+    if sites:
+        return AroundSites(sites.xy, scenario.user_spread or 0)
+    if scenario.rectangle:
+        return Rectangle(*scenario.rectangle)
+    if scenario.radius:
+        return Disc(scenario.radius)
+    return Disc.holding(scenario.rrhs or 0, scenario.density or DEFAULT_DENSITY)
