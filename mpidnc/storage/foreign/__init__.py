@@ -1,0 +1,1 @@
+"""Arrays in other programs' files: MATLAB, NumPy and Matrix Market."""

@@ -1,0 +1,84 @@
+"""NumPy's .npy and .npz, and the .npz of scipy.sparse.save_npz. Nothing is ever unpickled."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import IO, Any
+from zipfile import ZipFile
+
+import numpy as np
+import scipy.sparse
+from numpy.lib import format as npy
+from numpy.typing import NDArray
+
+from mpidnc.storage.foreign.variable import DENSE, ENTRY_BYTES, SPARSE, Entries, Variable
+
+KINDS = {
+    **dict.fromkeys("iufc", DENSE),
+    **dict.fromkeys("SU", "text"),
+    "b": "a logical array",
+    "O": "an array of pickled Python objects, which are never loaded",
+}
+
+
+def read_npy(path: Path) -> dict[str, Variable]:
+    with path.open("rb") as file:
+        shape, kind, _ = _read_header(file, path.stat().st_size)
+    return {"": Variable(f"{path}: array", shape, kind, 0, lambda: np.load(path, mmap_mode="r", allow_pickle=False))}
+
+
+def read_npz(path: Path) -> dict[str, Variable]:
+    variables = {}
+    with ZipFile(path) as archive:
+        for member in archive.infolist():
+            name = member.filename.removesuffix(".npy")
+            if name != member.filename and not name.startswith("__MACOSX/"):
+                with archive.open(member) as file:
+                    shape, kind, length = _read_header(file, member.file_size)
+                variables[name] = Variable(f"{path}: {name}", shape, kind, length, _member(path, member.filename))
+    if {"format", "shape", "data"} <= variables.keys() and variables["format"].kind == "text":
+        return {"": _describe_sparse(path, variables)}
+    return variables
+
+
+def _read_header(file: IO[bytes], file_bytes: int) -> tuple[tuple[int, ...], str, int]:
+    """The shape, the kind and the bytes of an array."""
+    read = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
+    shape, _, dtype = read(file)
+    length, present = math.prod(shape) * dtype.itemsize, file_bytes - file.tell()
+    if min(shape, default=0) < 0 or (length > present and not dtype.hasobject):
+        raise ValueError(f"an array declares the shape {shape}, and has {present:,} bytes")
+    return shape, KINDS.get("O" if dtype.hasobject else dtype.kind, f"an array of type {dtype}"), length
+
+
+def _member(path: Path, name: str) -> Callable[[], NDArray[Any]]:
+    def read() -> NDArray[Any]:
+        with ZipFile(path) as archive, archive.open(name) as file:
+            values = npy.read_array(file, allow_pickle=False)
+            if file.read(1):  # the checksum is tested only at the end
+                raise ValueError("it has more values than it declares")
+        return values
+
+    return read
+
+
+def _describe_sparse(path: Path, parts: dict[str, Variable]) -> Variable:
+    place = f"{path}: matrix"
+    if not parts["data"].is_numeric:
+        return Variable(place, (), parts["data"].kind)
+    if not (parts["shape"].is_numeric and parts["shape"].size <= 64):
+        raise ValueError("a sparse matrix has no shape")
+    shape = tuple(map(int, _member(path, "shape.npy")()))
+    memory = max(2 * sum(part.memory for part in parts.values()), ENTRY_BYTES * parts["data"].size)
+    return Variable(place, shape, SPARSE, memory, partial(_read_sparse, path))
+
+
+def _read_sparse(path: Path) -> Entries:
+    matrix: Any = scipy.sparse.load_npz(path)  # which allows no pickles
+    if hasattr(matrix, "indptr"):  # the conversion trusts the indices
+        matrix.check_format(full_check=True)
+        if (matrix.indptr[1:] < matrix.indptr[:-1]).any():
+            raise ValueError("indptr is out of order")
+    entries = matrix.tocoo()
+    return Entries(entries.coords, entries.data)

@@ -1,0 +1,71 @@
+"""The settings of an import, with the range that each may take."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from mpidnc.errors import InputError
+from mpidnc.radio.modulation import MODULATIONS
+
+DEFAULT_RX_SNR_DB = 20.0
+DEFAULT_MODULATION = "qpsk"
+
+RANGES = {
+    "rx_snr_db": (-100, 300),
+    "d0": (1e-3, 1e9),
+    "min_gain_db": (-3000, 3000),
+    "symbols": (1, 10**8),
+    "seed": (0, 2**63 - 1),
+}
+RIVALS = [("noise_power", "rx_snr_db"), ("d0", "min_gain_db", "rho"), ("received", "symbols"), ("received", "seed")]
+NEEDS = {"d0": ("rrh_xy", "user_xy"), "sent": ("received",)}
+
+
+@dataclass(frozen=True)
+class ImportOptions:
+    """Each field is the option of `mpidnc import` with that name. None means that it is not given."""
+
+    channel: Path
+    variable: str | None = None
+    axes: str | None = None
+    rrh_xy: str | None = None
+    user_xy: str | None = None
+    site_columns: str | None = None
+    user_site_columns: str | None = None
+    received: str | None = None
+    sent: str | None = None
+    noise_power: str | None = None
+    rx_snr_db: float | None = None
+    user_power: str | None = None
+    d0: float | None = None
+    min_gain_db: float | None = None
+    rho: float | None = None
+    symbols: int | None = None
+    modulation: str | None = None
+    seed: int | None = None
+
+    def __post_init__(self) -> None:
+        given = {name: value for name, value in vars(self).items() if value is not None}
+        for rivals in RIVALS:
+            if len(clash := [option(name) for name in rivals if name in given]) > 1:
+                raise InputError(f"{' and '.join(clash)} exclude each other; give one of them")
+        for name, needs in NEEDS.items():
+            if name in given and (missing := [option(need) for need in needs if need not in given]):
+                raise InputError(f"{option(name)} needs {' and '.join(missing)}")
+        for name, (lowest, highest) in RANGES.items():
+            if name in given and not lowest <= given[name] <= highest:
+                raise InputError(f"{option(name)} is {given[name]}; it must be from {lowest:,} to {highest:,}")
+        if self.rho is not None and not 0 < self.rho < 1:
+            raise InputError(f"--rho is {self.rho}; it must be above 0 and below 1")
+        if self.modulation not in (None, *MODULATIONS):
+            raise InputError(f"--modulation is {self.modulation!r}; it must be one of {', '.join(MODULATIONS)}")
+        if self.axes is not None and sorted(self.axes) not in (["k", "n"], ["k", "n", "s"]):
+            raise InputError(
+                f"--axes is {self.axes!r}; give n (antennas), k (users) and perhaps s (snapshots) "
+                "in the order of the array's axes, as in nk or snk"
+            )
+        if self.received is not None and self.noise_power is None and self.rx_snr_db is None:
+            raise InputError("--received needs the noise that is in it: give --noise-power or --rx-snr-db")
+
+
+def option(field: str) -> str:
+    return "--" + field.replace("_", "-")
