@@ -1,0 +1,86 @@
+"""The CSV files of a study. docs/clusters.md describes their columns."""
+
+import csv
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from pathlib import Path
+
+from mpidnc.storage.output import new_output
+from mpidnc.studies.scaling.measurements import Point, Run
+
+Row = dict[str, object]
+TABLES = RUNS, RANKS, SUMMARY = "runs.csv", "ranks.csv", "summary.csv"
+FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def write_tables(folder: Path, runs: Sequence[Run], points: Sequence[Point]) -> None:
+    """Each file is replaced whole, so that a study that is killed leaves no torn row."""
+    _write(folder / RUNS, [_run_row(run) for run in runs])
+    _write(folder / RANKS, [row for run in runs for row in _rank_rows(run)])
+    _write(folder / SUMMARY, [summary_row(point) for point in points])
+
+
+def summary_row(point: Point) -> Row:
+    run = point.run
+    return {
+        "ranks": run.ranks,
+        "oversubscribed": run.oversubscribed,
+        "antennas": run.antennas,
+        "repeats": point.repeats,
+        **_prefixed("total", asdict(point.total)),
+        **_prefixed("snapshot", asdict(point.snapshot)),
+        "bytes_sent": run.bytes_sent,
+        "peak_memory_bytes": run.peak_memory_bytes,
+    }
+
+
+def _run_row(run: Run) -> Row:
+    return {
+        **_key(run),
+        **{name: getattr(run, name) for name in ("cores", "groups", "network", "antennas", "users", "snapshots")},
+        **_prefixed("seconds", {**run.seconds, "per_snapshot": run.snapshot_seconds}),
+        "flops": round(sum(usage.flops for usage in run.by_rank)),
+        "bytes_sent": run.bytes_sent,
+        "peak_memory_bytes": run.peak_memory_bytes,
+        "max_residual": run.max_residual,
+        "difference": run.difference,
+        "launcher": run.launcher,
+    }
+
+
+def _rank_rows(run: Run) -> list[Row]:
+    return [
+        {
+            **_key(run),
+            "rank": rank,
+            **_prefixed("seconds", usage.seconds),
+            "flops": round(usage.flops),
+            **_prefixed("bytes", usage.bytes_sent),
+            "peak_memory_bytes": usage.peak_memory_bytes,
+        }
+        for rank, usage in enumerate(run.by_rank)
+    ]
+
+
+def _key(run: Run) -> Row:
+    return {"ranks": run.ranks, "repeat": run.repeat, "oversubscribed": run.oversubscribed}
+
+
+def _prefixed(prefix: str, values: Mapping[str, object]) -> Row:
+    return {f"{prefix}_{name}": value for name, value in values.items()}
+
+
+def _write(path: Path, rows: Sequence[Row]) -> None:
+    with (
+        new_output(path, force=True) as temporary,
+        temporary.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file,
+    ):
+        writer = csv.writer(file)
+        writer.writerow(rows[0])
+        writer.writerows(map(_cell, row.values()) for row in rows)
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, str) and value.lstrip().startswith(FORMULA_STARTS):
+        return f"'{value}"  # or a spreadsheet would run it
+    return f"{value:.6g}" if isinstance(value, float) else value
