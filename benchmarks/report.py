@@ -50,6 +50,7 @@ def plot(results: dict, path: Path) -> None:
         yticks=range(len(cases)), yticklabels=list(cases), xlabel="peer's time per snapshot over mpidnc's, one core"
     )
     bars.invert_yaxis()
+    bars.margins(x=0.08)
     bars.legend(loc="lower right")
     growth = results["growth"]
     lines.loglog(
@@ -58,5 +59,5 @@ def plot(results: dict, path: Path) -> None:
     bound = [growth["seconds"][0] * (rrhs / growth["rrhs"][0]) ** (42 / 23) for rrhs in growth["rrhs"]]
     lines.loglog(growth["rrhs"], bound, ":", color="grey", label="slope of the paper's bound, 42/23")
     lines.set(xlabel="N = K", ylabel="seconds per snapshot, one core")
-    lines.legend()
+    lines.legend(loc="lower right", fontsize="small")
     figure.savefig(path, dpi=100)

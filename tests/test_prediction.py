@@ -19,7 +19,7 @@ def test_flops_and_bytes_are_those_of_a_real_run(tmp_path, ranks):
     usage = facts("detect", network, "-o", tmp_path / "out.h5", ranks=ranks)["by_rank"]
     sent = [rank["bytes_sent"]["reduced"] + rank["bytes_sent"]["broadcast"] for rank in usage]
     # Sparse columns that go to BLAS take their zeros along, and a few norms travel too.
-    np.testing.assert_allclose([rank["flops"] for rank in usage], plan["rank_flops"], rtol=0.15)
+    np.testing.assert_allclose([rank["flops"] for rank in usage], plan["rank_flops"], rtol=0.05)
     np.testing.assert_allclose(sent, plan["predicted"]["rank_bytes_sent"], rtol=0.01)
 
 
