@@ -26,7 +26,8 @@ def constellation(modulation: str) -> Complex:
 def axis_levels(modulation: str) -> Real:
     """The levels of either axis. Level i carries the binary digits of i: a symbol's even bits, or its odd ones."""
     points = constellation(modulation)
-    return points[points.real == points.imag].real
+    levels: Real = points[points.real == points.imag].real
+    return levels
 
 
 def nearest_levels(symbols: Complex, modulation: str) -> Index:

@@ -22,7 +22,8 @@ def decibels(power: float) -> float:
 def sinr_decibels(mse: Real) -> Real:
     """SINR = 1/mse - 1, which is -inf dB for a user with no link."""
     with np.errstate(divide="ignore"):
-        return 10 * (np.log10(1 - mse) - np.log10(mse))
+        sinr_db: Real = 10 * (np.log10(1 - mse) - np.log10(mse))
+    return sinr_db
 
 
 def unbiased(x_hat: Complex, mse: Real) -> Complex:

@@ -1,22 +1,36 @@
 """Holds a result against the symbols sent and against the dense formula, a snapshot at a time."""
 
-from collections.abc import Callable, Iterator, Sequence
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from mpidnc.arrays import Complex
+from mpidnc.arrays import Complex, Real
 from mpidnc.errors import InputError
-from mpidnc.radio.quality import dense_estimate, dense_flops, relative_distance, squared_error
+from mpidnc.radio.modulation import BITS_PER_SYMBOL
+from mpidnc.radio.quality import ErrorCounts, SinrDistribution, sinr_decibels, squared_error, unbiased
 from mpidnc.storage.output import PathLike
 from mpidnc.storage.results import ResultEpoch, ResultFile
-from mpidnc.storage.snapshots import Epoch, EpochShape, SnapshotFile
+from mpidnc.storage.snapshots import Epoch, SnapshotFile
+from mpidnc.workflows.dense_check import DENSE_FLOPS, DenseCheck
 
-DENSE_FLOPS = 1.6e11  # a few seconds of one core: two snapshots at N = K = 2,000
-# The work that is not arithmetic, as the number of operations that would take as long.
-FLOPS_PER_SNAPSHOT = 2e7
-FLOPS_PER_ENTRY = 3e3  # also keeps the dense matrix below 1 GB
+
+class SinrMap:
+    """One epoch's users, each with the steady SINR that would give its mean spectral efficiency."""
+
+    def __init__(self, epoch: str, user_xy: Real, rrh_xy: Real | None) -> None:
+        self.epoch, self.user_xy, self.rrh_xy = epoch, user_xy, rrh_xy
+        self.snapshots = 0
+        self._log_mse = np.zeros(len(user_xy))
+
+    def add(self, mse: Real) -> None:
+        self.snapshots += 1
+        self._log_mse += np.log(mse)
+
+    def sinr_db(self) -> Real:
+        return sinr_decibels(np.exp(self._log_mse / self.snapshots))
 
 
 @dataclass(frozen=True)
@@ -26,6 +40,12 @@ class Evaluation:
     snapshots: int
     unsolved_snapshots: int
     mse: float | None
+    predicted_mse: float | None
+    evm: float | None
+    errors: ErrorCounts
+    sinr: SinrDistribution | None
+    sinr_map: SinrMap | None  # of the first epoch that has positions
+    lacks_mse: bool
     max_residual: float | None
     dense_snapshots: int
     dense_distance: float | None  # the largest
@@ -42,9 +62,8 @@ def evaluate(
     with SnapshotFile(snapshot_path) as network, ResultFile(result_path) as result, threadpool_limits(1):
         _require_same_shapes(network, result)
         total = sum(shape.snapshots for shape in network.shapes)
-        dense = DenseCheck(network, budget)
-        unsolved, symbols, error = 0, 0, 0.0
-        max_residual = np.nan
+        dense, measured, predicted = DenseCheck(network, budget), Measured(), Predicted(network.rrh_xy)
+        unsolved, lacks_mse, max_residual = 0, False, np.nan
         for done, (epoch, estimates, snapshot) in enumerate(_snapshots(network, result)):
             progress(done, total)
             x_hat = estimates.read("x_hat", snapshot)
@@ -53,53 +72,73 @@ def evaluate(
                 dense.skip(epoch.shape)
                 continue
             max_residual = np.fmax(max_residual, estimates.read("residual", snapshot))
+            if (mse := _read_mse(estimates, snapshot, f"{result.path}: epochs/{epoch.shape.name}")) is None:
+                lacks_mse = True
+            else:
+                predicted.add(epoch, mse)
             if (x := epoch.read_x(snapshot)) is not None:
-                symbols += x.size
-                error += squared_error(x_hat, x)
+                measured.add(x_hat, mse, x, epoch.modulation)
             dense.offer(epoch, snapshot, x_hat)
     return Evaluation(
         snapshots=total,
         unsolved_snapshots=unsolved,
-        mse=error / symbols if symbols else None,
+        mse=measured.error / measured.symbols if measured.symbols else None,
+        predicted_mse=predicted.error / predicted.symbols if predicted.symbols else None,
+        evm=math.sqrt(measured.error / measured.energy) if measured.energy else None,
+        errors=measured.counts,
+        sinr=predicted.sinr if predicted.sinr.samples else None,
+        sinr_map=predicted.map,
+        lacks_mse=lacks_mse,
         max_residual=None if np.isnan(max_residual) else float(max_residual),
         dense_snapshots=len(dense.distances),
         dense_distance=float(np.max(dense.distances)) if dense.distances else None,
     )
 
 
-class DenseCheck:
-    """Spends a fixed number of operations on the dense formula, evenly over the file's snapshots."""
+class Measured:
+    """What the symbols sent tell."""
 
-    def __init__(self, network: SnapshotFile, budget: float) -> None:
-        self.distances: list[float] = []
-        self._noise_power = network.noise_power
-        self._budget = budget
-        self._price_of_all = _price_of_affordable(network.shapes, budget)
-        self._passed = self._spent = 0.0
+    def __init__(self) -> None:
+        self.symbols, self.error, self.energy = 0, 0.0, 0.0
+        self.counts = ErrorCounts()
 
-    def offer(self, epoch: Epoch, snapshot: int, x_hat: Complex) -> None:
-        price = _price(epoch.shape)
-        on_pace = self._spent * self._price_of_all <= self._budget * self._passed
-        if on_pace and self._spent + price <= self._budget:
-            self._spent += price
-            h, y = epoch.read_h(snapshot), epoch.read_y(snapshot)
-            noise_power = self._noise_power + epoch.residual_power
-            reference = dense_estimate(epoch.link_rrh, epoch.link_user, h, y, noise_power, epoch.user_power)
-            self.distances.append(relative_distance(x_hat, reference))
-        self.skip(epoch.shape)
-
-    def skip(self, shape: EpochShape) -> None:
-        if _price(shape) <= self._budget:
-            self._passed += _price(shape)
+    def add(self, x_hat: Complex, mse: Real | None, x: Complex, modulation: str | None) -> None:
+        self.symbols += x.size
+        self.error += squared_error(x_hat, x)
+        self.energy += float(np.vdot(x, x).real)
+        if modulation == "qpsk":  # its decisions are signs, which the bias does not change
+            self.counts.add(x_hat, x, modulation)
+        elif modulation in BITS_PER_SYMBOL and mse is not None:
+            self.counts.add(unbiased(x_hat, mse), x, modulation)
 
 
-def _price(shape: EpochShape) -> float:
-    overhead = FLOPS_PER_SNAPSHOT + FLOPS_PER_ENTRY * shape.antennas * shape.users
-    return dense_flops(shape.antennas, shape.users, shape.vectors) + overhead
+class Predicted:
+    """What the users' error variances tell."""
+
+    def __init__(self, rrh_xy: Real | None) -> None:
+        self.symbols, self.error = 0, 0.0
+        self.sinr = SinrDistribution()
+        self.map: SinrMap | None = None
+        self._rrh_xy = rrh_xy
+
+    def add(self, epoch: Epoch, mse: Real) -> None:
+        self.symbols += len(mse) * epoch.shape.vectors
+        self.error += float(mse.sum()) * epoch.shape.vectors
+        self.sinr.add(mse)
+        if self.map is None and epoch.user_xy is not None and len(mse):
+            self.map = SinrMap(epoch.shape.name, epoch.user_xy, self._rrh_xy)
+        if self.map is not None and self.map.epoch == epoch.shape.name:
+            self.map.add(mse)
 
 
-def _price_of_affordable(shapes: Sequence[EpochShape], budget: float) -> float:
-    return sum(shape.snapshots * _price(shape) for shape in shapes if _price(shape) <= budget)
+def _read_mse(estimates: ResultEpoch, snapshot: int, place: str) -> Real | None:
+    if "mse" not in estimates.fields:
+        return None
+    mse = estimates.read("mse", snapshot)
+    if (outside := np.flatnonzero(~((mse > 0) & (mse <= 1)))).size:
+        user = outside[0]
+        raise InputError(f"{place}/mse[{snapshot}, {user}] is {mse[user]}; it must be above 0 and at most 1")
+    return mse
 
 
 def _snapshots(network: SnapshotFile, result: ResultFile) -> Iterator[tuple[Epoch, ResultEpoch, int]]:
