@@ -167,7 +167,7 @@ def test_matrix_market_symmetries(path, load, symmetry, form):
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
 def test_matrix_market_as_people_write_it(path, load, encoding, newline):
-    text = f" {BANNER.upper()}% für\n\n 2 3  2 \n1\t3\t+1.5D-06\n\n% note\n2.0 1 -.5 % here\n\n"
+    text = f" {BANNER.upper().strip()} by Zoë\0\n% für\n\n 2 3  2 \n1\t3\t+1.5D-06\n\n% note\n2.0 1 -.5 % here\n\n"
     path.write_text(text, encoding, newline=newline)
     assert np.array_equal(load(path), [[[0, 0, 1.5e-6], [-0.5, 0, 0]]])
 

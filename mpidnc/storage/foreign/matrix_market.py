@@ -54,7 +54,7 @@ class _Lines:
     def __iter__(self) -> Iterator[str]:
         while text := self._file.readline(LONGEST_LINE):
             self.number += 1
-            if stripped := text.strip(" \t\n\x1a\xa0\ufeff"):
+            if stripped := text.strip(" \t\n\0\x1a\xa0\ufeff"):
                 self.text = text
                 yield stripped
 
@@ -90,7 +90,7 @@ def _read_header(lines: _Lines) -> _Header:
     if "pattern" in words:
         raise lines.error("so the file has links but no values; write it as real or complex")
     match words:
-        case ["matrix", "coordinate" | "array" as form, field, symmetry] if field in PARTS and (
+        case ["matrix", "coordinate" | "array" as form, field, symmetry, *_] if field in PARTS and (
             symmetry == "general" or symmetry in MIRRORS
         ):
             is_sparse = form == "coordinate"

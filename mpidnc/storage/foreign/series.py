@@ -17,7 +17,7 @@ from mpidnc.storage.foreign.variable import Entries, Sliceable, Variable, decodi
 
 AXES = {"n": "antenna", "k": "user", "s": "snapshot", "t": "vector"}
 BLOCK_VALUES = 2**21  # snapshots are read several at a time, as they may be interleaved in their file
-LINK_BYTES = 64  # the peak for each link, beside the array that it comes from
+LINK_BYTES = 96  # the peak for each link, beside the array that it comes from
 
 Progress = Callable[[int, int], None]
 

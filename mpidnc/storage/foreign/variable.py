@@ -9,7 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from mpidnc.arrays import Complex, Offset
+from mpidnc.arrays import Complex
 from mpidnc.errors import InputError
 from mpidnc.parallel.hosts import available_memory
 from mpidnc.storage.output import system_cause
@@ -90,7 +90,7 @@ def from_parts(real: NDArray[Any], imaginary: NDArray[Any]) -> Complex:
 
 def from_columns(shape: tuple[int, ...], starts: NDArray[Any], rows: NDArray[Any], values: NDArray[Any]) -> Entries:
     """Expand compressed columns. SciPy's compiled code would trust their indices."""
-    counts: Offset = np.diff(np.asarray(starts, np.int64))
+    counts = np.subtract(starts[1:], starts[:-1], dtype=np.int64, casting="unsafe")
     if len(shape) != 2 or len(counts) != shape[1] or starts[0] != 0 or (counts < 0).any():
         raise ValueError("the starts of its columns are out of order")
     count = int(starts[-1])  # there may be spare room after these
