@@ -14,8 +14,9 @@ from commands import ROOT
 from files import complex_normal, dense_answer, remove, replace, write_dense_result, write_network
 
 from mpidnc.errors import InputError
+from mpidnc.storage.draft import new_result
 from mpidnc.storage.output import new_output
-from mpidnc.storage.results import ResultFile, ResultWriter, new_result
+from mpidnc.storage.results import ResultFile, ResultWriter
 from mpidnc.storage.snapshots import EpochShape, SnapshotFile
 from mpidnc.version import VERSION
 

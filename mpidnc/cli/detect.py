@@ -4,10 +4,11 @@ import argparse
 from dataclasses import asdict
 from pathlib import Path
 
-from mpidnc.cli.report import Progress, Report, counted
+from mpidnc.cli.report import Progress, Report, counted, say
 from mpidnc.cli.strategy import add_strategy, count, strategy_of
 from mpidnc.parallel.team import Team
-from mpidnc.workflows.detect import EXTRAS, PHASES, Job, detect_file
+from mpidnc.workflows.detect import PHASES, detect_file
+from mpidnc.workflows.job import EXTRAS, Job
 
 COLLECTIVE = True
 
@@ -16,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("input", type=Path, help="the snapshot file")
     add("-o", "--output", type=Path, required=True, help="the result file to write")
-    add("--force", action="store_true", help="replace an existing output")
+    add("--force", action="store_true", help="replace an existing output, and partial work that does not match")
     add(
         "--groups",
         type=count,
@@ -33,7 +34,7 @@ def run(args: argparse.Namespace, world: Team) -> Report:
     args.mse |= args.llr
     extras = tuple(name for name in EXTRAS if getattr(args, name))
     job = Job(args.input, args.output, strategy_of(args), args.groups, extras, args.force)
-    summary = detect_file(job, world, Progress("snapshots") if world.rank == 0 else lambda done, total: None)
+    summary = detect_file(job, world, Progress("snapshots") if world.rank == 0 else lambda done, total: None, say)
     seconds = summary.seconds
     text = (
         f"{args.output}: {counted(summary.snapshots, 'snapshot')} in {seconds['total']:.2f} s on "

@@ -9,11 +9,13 @@ import importlib
 import sys
 import traceback
 from collections.abc import Sequence
+from contextlib import nullcontext
 from typing import NoReturn
 
 from mpidnc.cli.report import Report, say
 from mpidnc.errors import InputError
 from mpidnc.parallel.launch import join_world, launcher_rank
+from mpidnc.parallel.signals import Stopped, noting_signals
 from mpidnc.parallel.team import Team
 from mpidnc.version import VERSION
 
@@ -28,7 +30,8 @@ COMMANDS = {
     "pool": "size a BBU pool by the paper's cost model",
     "paper": "reproduce the paper's tables and figures",
 }
-DONE, FAILED, BAD_INPUT = 0, 1, 2
+RESUMABLE = ("detect",)
+DONE, FAILED, BAD_INPUT, STOPPED = 0, 1, 2, 75
 
 
 class Parser(argparse.ArgumentParser):
@@ -70,21 +73,29 @@ def run(args: argparse.Namespace, world: Team) -> int:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    words = sys.argv[1:] if argv is None else argv
+    # Before the command's imports and the start of MPI, which can take a while.
+    with noting_signals(until_exit=argv is None) if words and words[0] in RESUMABLE else nullcontext():
+        return exit_status(words)
+
+
+def exit_status(argv: Sequence[str]) -> int:
     world = None
     try:
         try:
-            args = parse(sys.argv[1:] if argv is None else argv)
+            args = parse(argv)
         except InputError:
             world = join_world()  # so that one rank reports it
             raise
         world = join_world()
         return run(args, world)
-    except InputError as error:
+    except (InputError, Stopped) as error:
+        stopped = isinstance(error, Stopped)
         if (launcher_rank() if world is None else world.rank) == 0:
-            say(f"error: {error}")
+            say(str(error) if stopped else f"error: {error}")
         if world is not None:
             world.collect(None)  # a launcher may end the job at the first exit, before the message is out
-        return BAD_INPUT
+        return STOPPED if stopped else BAD_INPUT
     except (Exception, KeyboardInterrupt) as error:
         if isinstance(error, KeyboardInterrupt):
             say("interrupted")

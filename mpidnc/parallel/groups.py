@@ -6,6 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from mpidnc.parallel.signals import stop_is_asked
+from mpidnc.parallel.stopwatch import timed
 from mpidnc.parallel.team import Team
 
 SPEEDUP_EXPONENT = 0.85  # q ranks on one snapshot are taken to be q^0.85 times as fast as one
@@ -22,43 +24,55 @@ def fastest_group_count(ranks: int, snapshots: int, fits: Callable[[int], bool])
 
 
 class Group:
-    """This rank's group. The groups' first ranks keep a running tally of work done, ends and failures."""
+    """This rank's group. All ranks keep a running tally of work done, ends, failures and signals."""
 
     def __init__(self, world: Team, groups: int, on_progress: Callable[[int], None]) -> None:
         self.team = world.split(world.rank * groups // world.size)
         first = world.rank - self.team.rank
         self.part = first / world.size, (first + self.team.size) / world.size  # of all the work
-        self._leaders = world.split(0 if self.team.rank == 0 else None)
+        self._everyone = world.split(0)
         self._on_progress = on_progress
-        self._done = self._reported = self._done_elsewhere = 0
-        self._all_ended = False
-        self._any_failed = False
-        self._tally = np.zeros(3)
-        self._leaders.start_sum(self._tally)
+        self._done = self._reported = self._done_elsewhere = 0  # counted on a group's first rank
+        self._all_ended = self._any_failed = self._any_signalled = False
+        self._tally = np.zeros(4)
+        self._everyone.start_sum(self._tally)
 
-    def count_one(self) -> bool:
-        """Count a finished snapshot; false once another group has failed."""
-        self._done += 1
+    @property
+    def should_stop(self) -> bool:
+        """As far as this rank knows; the others of its group may not know yet."""
+        return self._any_failed or self._any_signalled or stop_is_asked()
+
+    def has_heard_of_failure(self) -> bool:
+        """Collective in the group."""
+        return any(self.team.collect(self._any_failed))
+
+    def count_one(self) -> None:
+        """Count a finished snapshot."""
+        self._done += self.team.rank == 0
         self._update(ended=False, failed=False)
-        stop = np.array([self._any_failed], np.int8)
-        self.team.broadcast(stop, 0)
-        return not stop[0]
+
+    def wait_for_others(self, seconds: float, failed: bool = False) -> None:
+        """Tell the other groups that this one has ended, and wait at most so long for them to end."""
+        deadline = time.monotonic() + seconds
+        with timed(self.team.ledger, "in collectives"):
+            while not self._all_ended and time.monotonic() < deadline:
+                self._update(ended=True, failed=failed)
+                time.sleep(0.001)
 
     def finish(self, failed: bool) -> None:
         """Wait for the other groups, which stop early if this one has failed."""
-        while not self._all_ended:
-            self._update(ended=True, failed=failed)
-            time.sleep(0.001)
-        self._leaders.free()
+        self.wait_for_others(math.inf, failed)
+        self._everyone.free()
         self.team.free()
 
     def _update(self, ended: bool, failed: bool) -> None:
-        if self._leaders.sum_is_done():
-            done, ends, failures = self._tally.tolist()
-            self._any_failed, self._all_ended = failures > 0, ends == self._leaders.size
+        if self._everyone.sum_is_done():
+            done, ends, failures, signals = self._tally.tolist()
+            self._any_failed, self._any_signalled = failures > 0, signals > 0
+            self._all_ended = ends == self._everyone.size
             self._done_elsewhere = int(done) - self._reported
             if not self._all_ended:
                 self._reported = self._done
-                self._tally[:] = self._done, ended, failed
-                self._leaders.start_sum(self._tally)
+                self._tally[:] = self._done, ended, failed, stop_is_asked()
+                self._everyone.start_sum(self._tally)
         self._on_progress(self._done + self._done_elsewhere)

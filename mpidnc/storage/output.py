@@ -17,23 +17,37 @@ PathLike = str | os.PathLike[str]
 def new_output(path: PathLike, *, force: bool = False, inputs: Iterable[PathLike] = ()) -> Iterator[Path]:
     """Yield an empty file beside `path`, which takes that name if the block succeeds and goes if not."""
     with writing(path):
-        _require_replaceable(path, force, inputs)
-        target = Path(os.path.realpath(path))  # write through a symbolic link, as a shell does
-        if not target.parent.is_dir():
-            raise InputError(f"{path}: cannot be written: there is no directory {target.parent}")
+        require_replaceable(path, force, inputs)
+        target = target_of(path)
         temporary = target.with_name(f"{target.name[:50]}.{secrets.token_hex(4)}.partial")
         temporary.touch(exist_ok=False)
         try:
             yield temporary
-            _synchronize(temporary)
-            _require_replaceable(path, force, ())  # another run may have finished meanwhile
-            temporary.replace(target)
+            publish(temporary, target, path, force)
         except BaseException:
             with suppress(OSError):
                 temporary.unlink()
             raise
-    with suppress(OSError):  # makes the rename durable, but not every file system can
-        _synchronize(target.parent)
+
+
+def target_of(path: PathLike) -> Path:
+    target = Path(os.path.realpath(path))  # write through a symbolic link, as a shell does
+    if not target.parent.is_dir():
+        raise InputError(f"{path}: cannot be written: there is no directory {target.parent}")
+    return target
+
+
+def publish(temporary: Path, target: Path, path: PathLike, force: bool) -> None:
+    """Move a finished file to the `target_of(path)`."""
+    _synchronize(temporary)
+    require_replaceable(path, force, ())  # another run may have finished meanwhile
+    temporary.replace(target)
+    synchronize_directory(target.parent)
+
+
+def synchronize_directory(path: Path) -> None:
+    with suppress(OSError):  # makes new names durable, but not every file system can
+        _synchronize(path)
 
 
 @contextmanager
@@ -56,7 +70,7 @@ def system_cause(error: Exception) -> str | None:
     return os.strerror(int(quoted[1])).lower() if quoted else None
 
 
-def _require_replaceable(path: PathLike, force: bool, inputs: Iterable[PathLike]) -> None:
+def require_replaceable(path: PathLike, force: bool, inputs: Iterable[PathLike]) -> None:
     try:
         mode = Path(path).stat().st_mode
     except (FileNotFoundError, NotADirectoryError):

@@ -8,9 +8,10 @@ change meanwhile, so a rank that dies cannot damage them.
 import errno
 import math
 import os
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
@@ -22,7 +23,8 @@ from mpidnc.arrays import Offset
 from mpidnc.radio.soft_bits import bits_per_symbol
 from mpidnc.storage.container import FORMAT_VERSION, RESULTS, Container, Group, limit_metadata_cache
 from mpidnc.storage.datasets import Dataset, Numbers
-from mpidnc.storage.output import PathLike, new_output, writing
+from mpidnc.storage.journal import RECORD, Records
+from mpidnc.storage.output import PathLike, writing
 from mpidnc.storage.snapshots import EpochShape
 from mpidnc.version import VERSION
 
@@ -54,43 +56,49 @@ class ResultLayout:
     partial: Path  # the name until it is complete
     shapes: tuple[EpochShape, ...]
     offsets: dict[str, Offset]  # for each field, the byte at which each epoch's dataset starts
+    journal: Path
+    first_record: int  # the byte at which the journal's records start
+
+    def number(self, epoch_index: int, snapshot: int) -> int:
+        """A snapshot's place in the count through all epochs, which the journal goes by."""
+        return int(self._first_numbers[epoch_index]) + snapshot
+
+    @cached_property
+    def _first_numbers(self) -> Offset:
+        return np.cumsum([0, *(shape.snapshots for shape in self.shapes)])
 
 
-@dataclass(frozen=True)
-class ResultDraft:
-    layout: ResultLayout
-    recorded: dict[str, object] = field(default_factory=dict)
+def lay_out(path: Path, shapes: Sequence[EpochShape], fields: Collection[str]) -> dict[str, list[int]]:
+    """Create a result with room for all values. Returns the `offsets` of its layout."""
+    offsets: dict[str, list[int]] = {name: [] for name in fields}
+    with h5py.File(path, "w", libver=HDF5_1_8, locking=False) as file:
+        limit_metadata_cache(file)
+        file.attrs.update(format=RESULTS, version=FORMAT_VERSION, mpidnc_version=VERSION)
+        for shape in shapes:
+            group = file.create_group(f"epochs/{shape.name}")
+            for name in fields:
+                offsets[name].append(_allocate(group, name, shape))
+    _reserve(path)
+    return offsets
 
-    def record(self, attributes: Attributes) -> None:
-        """Add root attributes. They are written when the result is published."""
-        self.recorded.update(attributes)
+
+def gaps_between_datasets(
+    shapes: Sequence[EpochShape], offsets: dict[str, list[int]], size: int
+) -> list[tuple[int, int]]:
+    """The start and length of each run of HDF5's own bytes, in a result of this size."""
+    datasets = sorted(
+        (start, start + length)
+        for name, starts in offsets.items()
+        for start, shape in zip(starts, shapes, strict=True)
+        if (length := shape.snapshots * math.prod(FIELDS[name].shape(shape)) * FIELDS[name].dtype.itemsize)
+    )
+    edges = [0, *(edge for dataset in datasets for edge in dataset), size]
+    return [(start, end - start) for start, end in zip(edges[::2], edges[1::2], strict=True) if end > start]
 
 
-@contextmanager
-def new_result(
-    path: PathLike,
-    shapes: Sequence[EpochShape],
-    fields: Collection[str],
-    attributes: Attributes,
-    *,
-    force: bool = False,
-    inputs: Iterable[PathLike] = (),
-) -> Iterator[ResultDraft]:
-    """Lay out a result, and publish it if the block succeeds. Every writer must be closed by then."""
-    with new_output(path, force=force, inputs=inputs) as partial:
-        with h5py.File(partial, "w", libver=HDF5_1_8, locking=False) as file:
-            limit_metadata_cache(file)
-            file.attrs.update(attributes, format=RESULTS, version=FORMAT_VERSION, mpidnc_version=VERSION)
-            offsets = {name: np.zeros(len(shapes), np.int64) for name in fields}
-            for index, shape in enumerate(shapes):
-                group = file.create_group(f"epochs/{shape.name}")
-                for name in fields:
-                    offsets[name][index] = _allocate(group, name, shape)
-        _reserve(partial)
-        draft = ResultDraft(ResultLayout(Path(path), partial, tuple(shapes), offsets))
-        yield draft
-        with h5py.File(partial, "r+", libver=HDF5_1_8, locking=False) as file:
-            file.attrs.update(draft.recorded)
+def add_attributes(path: Path, attributes: Attributes) -> None:
+    with h5py.File(path, "r+", libver=HDF5_1_8, locking=False) as file:
+        file.attrs.update(attributes)
 
 
 def _allocate(group: h5py.Group, name: str, shape: EpochShape) -> int:
@@ -120,25 +128,37 @@ class ResultWriter:
     """One rank's way into a result that is laid out. Ranks may write different parts at once."""
 
     def __init__(self, layout: ResultLayout) -> None:
-        self._layout = layout
-        with writing(layout.output):
+        self.layout = layout
+        with writing(layout.output), ExitStack() as files:
             # Write-only, or an NFS client may write back whole pages, with stale bytes of other ranks.
             self._descriptor = os.open(layout.partial, os.O_WRONLY)
+            files.callback(os.close, self._descriptor)
+            self._journal = os.open(layout.journal, os.O_WRONLY)
+            files.callback(os.close, self._journal)
+            self._files = files.pop_all()
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
-        with writing(self._layout.output):
-            try:
-                if failure is None:
-                    os.fsync(self._descriptor)
-            finally:
-                os.close(self._descriptor)
+    def __exit__(self, *_: object) -> None:
+        with writing(self.layout.output):
+            self._files.close()
+
+    def synchronize(self) -> None:
+        """Wait until the values written are on the disk."""
+        with writing(self.layout.output):
+            os.fsync(self._descriptor)
+
+    def record(self, numbers: Sequence[int], records: Records) -> None:
+        """Put these snapshots' records in the journal, and wait until they are on the disk."""
+        with writing(self.layout.output):
+            for number, record in zip(numbers, records, strict=True):
+                _write_all(self._journal, record.tobytes(), self.layout.first_record + number * RECORD.itemsize)
+            os.fsync(self._journal)
 
     def write(self, epoch_index: int, snapshot: int, values: Mapping[str, ArrayLike], first_row: int = 0) -> None:
         """Store one snapshot's value of each field named, or its rows from `first_row` on."""
-        epoch = self._layout.shapes[epoch_index]
+        epoch = self.layout.shapes[epoch_index]
         for name, value in values.items():
             array = np.ascontiguousarray(value, FIELDS[name].dtype)
             # No library stands between these bytes and their neighbours.
@@ -147,15 +167,18 @@ class ResultWriter:
             if not fits or not 0 <= snapshot < epoch.snapshots:
                 raise ValueError(f"{name}[{snapshot}] of shape {array.shape} does not fit {epoch}")
             row_bytes = math.prod(row) * array.itemsize
-            position = int(self._layout.offsets[name][epoch_index] + (snapshot * rows + first_row) * row_bytes)
-            remaining = array.reshape(-1).view(np.uint8).data
-            with writing(self._layout.output):
-                while remaining:
-                    written = os.pwrite(self._descriptor, remaining, position)
-                    remaining, position = remaining[written:], position + written
+            position = int(self.layout.offsets[name][epoch_index] + (snapshot * rows + first_row) * row_bytes)
+            with writing(self.layout.output):
+                _write_all(self._descriptor, array.reshape(-1).view(np.uint8).data, position)
                 if array.nbytes >= LARGE_WRITE and hasattr(os, "posix_fadvise"):
                     # Linux then starts on the disk at once, beside the next snapshot's work.
-                    os.posix_fadvise(self._descriptor, position - array.nbytes, array.nbytes, os.POSIX_FADV_DONTNEED)
+                    os.posix_fadvise(self._descriptor, position, array.nbytes, os.POSIX_FADV_DONTNEED)
+
+
+def _write_all(descriptor: int, remaining: bytes | memoryview, position: int) -> None:
+    while remaining:
+        written = os.pwrite(descriptor, remaining, position)
+        remaining, position = remaining[written:], position + written
 
 
 class ResultFile(Container):

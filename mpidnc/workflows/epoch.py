@@ -15,9 +15,11 @@ from mpidnc.parallel.stopwatch import timed
 from mpidnc.parallel.team import Team
 from mpidnc.radio.soft_bits import soft_bits
 from mpidnc.solver.fronts import Fronts
+from mpidnc.storage.digest import epoch_digest, snapshot_digest
 from mpidnc.storage.results import ResultWriter
 from mpidnc.storage.snapshots import Epoch, SnapshotFile
 from mpidnc.system import JointSystem, Network, Strategy, analyze_network
+from mpidnc.workflows.checkpoint import Outcome
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,7 @@ class EpochDetector:
         self._index, self._epoch = analysed.index, analysed.epoch
         self.system, self._fields = system, fields
         shape, team = self._epoch.shape, system.team
+        self._digest = epoch_digest(self._epoch, source.noise_power)
         self._scale = system.scale(source.noise_power + self._epoch.residual_power, self._epoch.user_power)
         self._links, self._antennas, self._users = (
             transfer.slice_of(team, total) for total in (shape.links, shape.antennas, shape.users)
@@ -63,11 +66,12 @@ class EpochDetector:
         self._take_y = transfer.from_slices(team, shape.antennas, *system.antennas)
         self._give_x = transfer.from_slices(team, shape.users, *system.users).reversed()
 
-    def run(self, snapshot: int, writer: ResultWriter) -> float | None:
-        """Detect and store one snapshot. Returns its residual, or None if it cannot be solved accurately."""
+    def run(self, snapshot: int, writer: ResultWriter) -> Outcome:
+        """Detect and store one snapshot. One that cannot be solved accurately is stored as NaN."""
         system, ledger = self.system, self.system.team.ledger
         with system.team.agreement(), timed(ledger, "read"):
             h, y = self._epoch.read_h(snapshot, self._links), self._epoch.read_y(snapshot, self._antennas)
+            digest = snapshot_digest(self._epoch.shape, h, y, self._links.start, self._antennas.start)
         with timed(ledger, "factor"):
             factor = system.factor(h, self._take_h, self._scale)
         with timed(ledger, "detect"):
@@ -80,7 +84,7 @@ class EpochDetector:
                 writer.write(self._index, snapshot, {name: stored}, first_row)
             if system.team.rank == 0:
                 writer.write(self._index, snapshot, {"residual": solution.residual})
-        return solution.residual if solution.is_accurate else None
+        return Outcome(solution.is_accurate, solution.residual, self._digest, digest)
 
     def _slices(self, factor: Factor, solution: Solution) -> dict[str, NDArray[Any]]:
         def slice_of(give: transfer.Transfer, rows: slice, z: Complex) -> Complex:

@@ -1,0 +1,58 @@
+"""Brings a group's finished snapshots to the disk every few seconds."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpidnc.parallel.stopwatch import timed
+from mpidnc.parallel.team import Team
+from mpidnc.storage.digest import added
+from mpidnc.storage.journal import RECORD, SOLVED, UNSOLVED, Records
+from mpidnc.storage.results import ResultWriter
+
+COMMIT_SECONDS = 3.0
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What one rank knows of a snapshot that it has written."""
+
+    solved: bool
+    residual: float
+    epoch_digest: int
+    slice_digest: int
+
+
+class Checkpoint:
+    def __init__(self, team: Team, writer: ResultWriter) -> None:
+        self._team, self._writer = team, writer
+        self._pending: dict[int, Outcome] = {}
+        self._committed_at = time.monotonic()
+        self.committed: list[tuple[list[int], Records]] = []  # on the group's first rank
+
+    def add(self, number: int, outcome: Outcome) -> None:
+        self._pending[number] = outcome
+
+    def seconds_left(self) -> float:
+        """Until a commit is due, by this rank's clock."""
+        return self._committed_at + COMMIT_SECONDS - time.monotonic()
+
+    def commit(self) -> None:
+        """Collective. All ranks' data is on the disk before the records that vouch for it."""
+        team, pending, self._pending = self._team, self._pending, {}
+        if not pending:
+            return
+        with team.agreement(), timed(team.ledger, "write"):
+            self._writer.synchronize()
+        by_rank = team.collect([outcome.slice_digest for outcome in pending.values()])
+        with team.agreement(), timed(team.ledger, "write"):
+            if team.rank == 0:
+                rows = [
+                    (SOLVED if outcome.solved else UNSOLVED, outcome.residual, outcome.epoch_digest, added(digests))
+                    for outcome, *digests in zip(pending.values(), *by_rank, strict=True)
+                ]
+                numbers, records = list(pending), np.array(rows, RECORD)
+                self._writer.record(numbers, records)
+                self.committed.append((numbers, records))
+        self._committed_at = time.monotonic()
