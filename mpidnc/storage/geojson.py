@@ -27,7 +27,9 @@ def read_geojson(path: Path, text: str, names: ColumnNames | None) -> Positions:
     try:
         return _read(path, list(_documents(text)), names)
     except json.JSONDecodeError as error:
-        raise InputError(f"{path}: line {error.lineno}, column {error.colno}: is not valid JSON: {error.msg}") from None
+        # The second byte of a Shift JIS, GBK or Big5 character can be a backslash.
+        cause = error.msg + ("; if it is in an Asian code page, save it as UTF-8" if "escape" in error.msg else "")
+        raise InputError(f"{path}: line {error.lineno}, column {error.colno}: is not valid JSON: {cause}") from None
     except RecursionError:
         raise InputError(f"{path}: is nested too deeply to be GeoJSON") from None
     except ValueError as cause:
@@ -119,7 +121,7 @@ def _coordinates(member: Any) -> Iterator[Any]:
     elif kind == "feature":
         yield from _coordinates(member.get("geometry"))
     elif member and kind not in SHAPES:
-        raise ValueError(f"{_shown(member)} has no 'type' of GeoJSON; save the list as GeoJSON or CSV")
+        raise ValueError(f"{_shown(member)} has no 'type' that GeoJSON knows; save the list as GeoJSON or CSV")
 
 
 def _point(coordinates: Any) -> list[float] | None:

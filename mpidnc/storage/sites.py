@@ -15,6 +15,9 @@ from mpidnc.storage.site_columns import ColumnNames
 from mpidnc.storage.site_table import read_site_table
 from mpidnc.storage.text import read_text
 
+# At the start, or on a later line below a comment, so that the message for that file speaks of JSON.
+JSON_START = re.compile(r'\A\s*(\[\s*)?(\{|\]\s*\Z)|\n\{\s*"\w')
+
 
 @dataclass(frozen=True)
 class Sites:
@@ -47,8 +50,7 @@ def read_user_sites(path: Path, columns: str | None, rrhs: Sites | None) -> Site
 
 def _read_positions(path: Path, names: ColumnNames | None) -> Positions:
     text = read_text(path)
-    is_json = re.match(r"\s*(\[\s*)?(\{|\]\s*$)", text)
-    return read_geojson(path, text, names) if is_json else read_site_table(path, text, names)
+    return (read_geojson if JSON_START.search(text[:4096]) else read_site_table)(path, text, names)
 
 
 def _on_map(path: Path, positions: Positions, projection: Projection | None) -> Sites:

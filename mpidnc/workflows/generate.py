@@ -22,7 +22,7 @@ from mpidnc.workflows.deployment import NOISE_POWER, Lists, place_rrhs, place_us
 from mpidnc.workflows.scenario import DEFAULT_DENSITY, DEFAULT_RHO, DEFAULT_USER_SPREAD, MOST_ANTENNAS, Scenario
 
 # Peak memory, measured and rounded up: for each link, each antenna or user, and each of their symbols.
-LINK_BYTES, POINT_BYTES, SYMBOL_BYTES = 64, 300, 48
+LINK_BYTES, POINT_BYTES, SYMBOL_BYTES = 64, 400, 48
 RRH_STREAM, USER_STREAM, FIRST_EPOCH_STREAM = 0, 1, 2
 
 
