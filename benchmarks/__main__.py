@@ -9,7 +9,7 @@ from pathlib import Path
 
 os.environ.update(OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1", OMP_NUM_THREADS="1")  # before any BLAS loads
 
-from benchmarks import cases, limits, one_core, report, timing, two_ranks
+from benchmarks import cases, limits, one_core, prediction, report, timing, two_ranks
 
 UNIFORM = {
     "N = K = 1,000": partial(cases.uniform, 1000),
@@ -40,6 +40,7 @@ def main() -> None:
         "peers": lambda: against_peers(args.sites),
         "ranks": two_ranks.measure,
         "mse": limits.mse_cost,
+        "prediction": prediction.measure,
         "memory": limits.peak_memory,
         "growth": limits.growth,
         "accuracy": limits.accuracy,
@@ -57,6 +58,8 @@ def main() -> None:
     print(report.tables(results))
     if "peers" in results and "growth" in results:
         report.plot(results, args.output / "speed.png")
+    if "prediction" in results:
+        report.plot_prediction(results["prediction"], args.output / "prediction.png")
 
 
 main()

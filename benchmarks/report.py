@@ -61,3 +61,19 @@ def plot(results: dict, path: Path) -> None:
     lines.set(xlabel="N = K", ylabel="seconds per snapshot, one core")
     lines.legend(loc="lower right", fontsize="small")
     figure.savefig(path, dpi=100)
+
+
+def plot_prediction(prediction: dict, path: Path) -> None:
+    figure = Figure(figsize=(6.5, 3.8), layout="constrained")
+    axes = figure.subplots()
+    measured, predicted = (
+        {int(ranks): s for ranks, s in prediction[kind].items()} for kind in ("measured", "predicted")
+    )
+    axes.loglog(list(predicted), list(predicted.values()), "o--", fillstyle="none", markersize=9, label="predicted")
+    axes.loglog(list(measured), list(measured.values()), "s", color="black", markersize=5, label="measured")
+    axes.loglog([1, 64], [predicted[1], predicted[1] / 64], ":", color="grey", label="perfect speed-up")
+    axes.set_xticks(list(predicted), [f"{ranks:,}" for ranks in predicted])
+    axes.set_xticks([], minor=True)
+    axes.set(xlabel="ranks on one snapshot", ylabel="seconds per snapshot", title="N = K = 100,000; 2 µs, 5 GB/s")
+    axes.legend()
+    figure.savefig(path, dpi=100)

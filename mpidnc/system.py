@@ -30,6 +30,8 @@ from mpidnc.parallel.transfer import Transfer
 from mpidnc.solver.fronts import Fronts, Pattern, analyze_fronts
 from mpidnc.theory.pool import cell_sizes_for_ranks
 
+FAR = 1e12  # metres. Positions only guide the clustering, and a placeholder such as 1e308 must not overflow it
+
 
 @dataclass(frozen=True)
 class Network:
@@ -109,7 +111,9 @@ def positions(network: Network) -> Real | None:
         user_xy = _centres(network.users, network.link_user, rrh_xy, network.link_rrh)
     if rrh_xy is None and user_xy is not None:
         rrh_xy = _centres(network.antennas, network.link_rrh, user_xy, network.link_user)
-    return None if rrh_xy is None or user_xy is None else np.vstack([rrh_xy, user_xy])
+    if rrh_xy is None or user_xy is None:
+        return None
+    return np.vstack([rrh_xy, user_xy]).clip(-FAR, FAR)
 
 
 def _centres(count: int, own_end: Index, xy: Real, other_end: Index) -> Real:

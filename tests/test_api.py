@@ -66,6 +66,11 @@ def test_units_do_not_matter(unit):
     assert_close(mpidnc.detect(H * unit, Y * unit, NOISE * unit**2), dense_formula(H, Y, NOISE))
 
 
+def test_a_placeholder_among_the_positions_does_no_harm():
+    x_hat = mpidnc.detect(H, Y, NOISE, rrh_xy=spoiled(RRH_XY, 3, 1e308), user_xy=USER_XY)
+    assert_close(x_hat, dense_formula(H, Y, NOISE))
+
+
 def test_arguments_are_not_modified():
     given = [unsorted(H), Y.copy(), NOISE.copy(), POWER.copy()]
     before = copy.deepcopy(given)

@@ -2,6 +2,7 @@
 
 import heapq
 from dataclasses import dataclass
+from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -53,7 +54,7 @@ def place(fronts: Fronts, ranks: int, mode: int | None = None) -> Placement:
     while levels:
         front, first, size = levels.pop()
         placement.first_rank[front], placement.ranks[front] = first, size
-        placement.panels[front] = _panels(fronts, front, size if mode is None else 1)
+        placement.panels[front] = _panels(fronts, front, load[first : first + (size if mode is None else 1)])
         load[first : first + size] += _border_flops(fronts, front, placement.panels[front], size)
         if size == 1 or mode == 3:  # the root, on a single rank
             load[first] += fronts.flops[:front].sum()
@@ -85,15 +86,14 @@ def _apportion(work: Real, ranks: int) -> Index:
     return np.bincount(winners, minlength=len(work)).astype(np.int32)
 
 
-def _panels(fronts: Fronts, front: int, ranks: int) -> list[Panel]:
-    """A small border is its root's alone; a large one is dealt to all its ranks in turn."""
-    pivots = int(fronts.pivots[front])
+def _panels(fronts: Fronts, front: int, load: Real) -> list[Panel]:
+    """A small border is its root's alone; a large one is dealt to its ranks in turn, the least loaded first."""
+    pivots, ranks = int(fronts.pivots[front]), len(load)
     if ranks == 1 or dense_flops(pivots + fronts.boundary_size[front], pivots) < SMALL_BORDER_FLOPS:
-        width = max(pivots, 1)
-    else:
-        width = int(np.clip(pivots // (4 * ranks), *PANEL_WIDTHS))
-    starts = range(0, pivots, width)
-    return [Panel(start, min(start + width, pivots), turn % ranks) for turn, start in enumerate(starts)]
+        return [Panel(0, pivots, 0)] if pivots else []
+    width = int(np.clip(pivots // (4 * ranks), *PANEL_WIDTHS))
+    owners = cycle(np.argsort(load, kind="stable").tolist())
+    return [Panel(start, min(start + width, pivots), next(owners)) for start in range(0, pivots, width)]
 
 
 def _border_flops(fronts: Fronts, front: int, panels: list[Panel], ranks: int) -> Real:
