@@ -35,6 +35,12 @@ def test_the_readme_commands_run(tmp_path):
     assert (tmp_path / "out.h5").exists()
 
 
+def test_the_receiver_examples_run(tmp_path):
+    shell(blocks("docs/receiver.md", "sh")[0], tmp_path)
+    run = python("-c", blocks("docs/receiver.md", "python")[0])
+    assert run.returncode == 0, run.stderr
+
+
 def test_the_workstation_job_takes_file_names_as_text(tmp_path):
     shell(f"RANKS=2 '{ROOT}/jobs/workstation.sh' data/sample.h5 '-a $(b); c.h5' --omega", tmp_path)
     assert (tmp_path / "-a $(b); c.h5").exists()

@@ -5,6 +5,7 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from statistics import fmean
 
+from mpidnc.cli.options import rectangle
 from mpidnc.cli.report import Progress, Report, counted, say
 from mpidnc.radio.modulation import MODULATIONS
 from mpidnc.workflows.generate import generate
@@ -21,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--rrhs", type=int, metavar="N", help="how many; give this or --sites")
     add("--density", type=float, metavar="PER_KM2", help=f"on a disc at this density ({DEFAULT_DENSITY:g})")
     add("--radius", type=float, metavar="M", help="or on a disc of this radius")
-    add("--rectangle", type=_sides, metavar="W,H", help="or on a rectangle with these sides, in metres")
+    add("--rectangle", type=rectangle, metavar="W,H", help="or on a rectangle with these sides, in metres")
 
     add = parser.add_argument_group("RRHs from a site list").add_argument
     add("--sites", type=Path, metavar="FILE", help="CSV, TSV or GeoJSON, in degrees or metres")
@@ -52,14 +53,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--symbols", type=int, metavar="T", help="received vectors in each snapshot (%(default)s)")
     add("--seed", type=int, help="the same seed gives the same file (%(default)s)")
     parser.set_defaults(**{field.name: field.default for field in fields(Scenario)})
-
-
-def _sides(text: str) -> tuple[float, float]:
-    try:
-        width, height = map(float, text.split(","))
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a width and a height like 4000,2500") from None
-    return width, height
 
 
 def run(args: argparse.Namespace) -> Report:

@@ -1,10 +1,10 @@
 """mpidnc plan"""
 
 import argparse
-from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 
+from mpidnc.cli.options import Within
 from mpidnc.cli.report import Report, counted
 from mpidnc.cli.strategy import add_strategy, count, strategy_of
 from mpidnc.studies.cluster_plots import draw_map, draw_matrix
@@ -19,8 +19,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("input", type=Path, help="the snapshot file")
     add("--ranks", type=count, default=1, metavar="P", help="the ranks that share one snapshot (1)")
     add("--epoch", type=int, metavar="NUMBER", help="the epoch to plan (the one with most links)")
-    add("--latency-us", type=_positive, default=2.0, metavar="U", help="of a message, for the prediction (2)")
-    add("--bandwidth-gbs", type=_positive, default=5.0, metavar="B", help="GB/s per rank, for the prediction (5)")
+    add("--latency-us", type=Within(0, 1e6), default=2.0, metavar="U", help="of a message, for the prediction (2)")
+    add(
+        "--bandwidth-gbs",
+        type=Within(1e-6, 1e6),
+        default=5.0,
+        metavar="B",
+        help="GB/s per rank, for the prediction (5)",
+    )
     add("--plot", type=Path, metavar="FILE", help="draw the map and the matrix, as PNG, PDF or SVG")
     add("--force", action="store_true", help="replace an existing plot")
     add_strategy(parser)
@@ -55,13 +61,6 @@ def run(args: argparse.Namespace) -> Report:
         lines.append(f"Gflop by rank: {shown}{' ...' * (args.ranks > RANKS_SHOWN)}")
         lines.append(f"The busiest rank has {busiest:.2f} times an even share")
     return Report("\n".join(lines), asdict(plan))
-
-
-def _positive(text: str) -> float:
-    with suppress(ValueError):
-        if 1e-9 <= float(text) <= 1e9:
-            return float(text)
-    raise argparse.ArgumentTypeError(f"{text!r} is not a number from 1e-9 to 1e9")
 
 
 def _row(name: str, blocks: Blocks) -> str:

@@ -3,8 +3,8 @@
 import argparse
 from dataclasses import asdict
 
+from mpidnc.cli.options import Within
 from mpidnc.cli.report import Report
-from mpidnc.cli.threshold import Within
 from mpidnc.errors import InputError
 from mpidnc.theory.pool import plan_pool
 from mpidnc.workflows.scenario import DEFAULT_DENSITY, RANGES

@@ -3,6 +3,7 @@
 import argparse
 import math
 
+from mpidnc.cli.options import Within, rectangle
 from mpidnc.cli.report import Report
 from mpidnc.errors import InputError
 from mpidnc.theory import threshold
@@ -19,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_mutually_exclusive_group().add_argument
     add("--radius", type=Within(*RANGES["radius"]), metavar="M", help="the network is a disc of this radius")
-    add("--rectangle", type=_rectangle, metavar="W,H", help="or a rectangle with these sides, in metres")
+    add("--rectangle", type=rectangle, metavar="W,H", help="or a rectangle with these sides, in metres")
 
     add = parser.add_argument
     add("--user-density", type=Within(*RANGES["density"]), required=True, metavar="PER_KM2", help="users per km²")
@@ -75,25 +76,3 @@ def _law(args: argparse.Namespace, method: str) -> DistanceLaw | None:
     if args.radius <= args.r0:
         raise InputError(f"--radius is {args.radius:g}; it must be above the minimum distance --r0, {args.r0:g}")
     return Disc(args.radius) if method == "exact" else ApproximateDisc(args.radius)
-
-
-class Within:
-    """The type of an option that takes a number in a range."""
-
-    def __init__(self, lowest: float, highest: float) -> None:
-        self._lowest, self._highest = lowest, highest
-
-    def __call__(self, text: str) -> float:
-        try:
-            value = float(text)
-        except ValueError:
-            value = math.nan
-        if not self._lowest <= value <= self._highest:
-            raise argparse.ArgumentTypeError(f"{text!r} is not a number from {self._lowest:,} to {self._highest:,}")
-        return value
-
-
-def _rectangle(text: str) -> tuple[float, ...]:
-    if text.count(",") != 1:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a width and a height like 4000,2500")
-    return tuple(map(Within(*RANGES["rectangle"]), text.split(",")))

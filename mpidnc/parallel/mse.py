@@ -26,7 +26,7 @@ def user_mse(solver: NestedSolver, factor: Factor, users: Index) -> Real:
     before = sum(map(len, lists[: solver.team.rank]))
     for start in range(0, len(worst_first), BATCH):
         batch = worst_first[start : start + BATCH] - before
-        columns = np.flatnonzero((batch >= 0) & (batch < len(doubtful)))
+        columns = np.flatnonzero((batch >= 0) & (batch < len(doubtful))).astype(np.int32)
         mine = doubtful[batch[columns]]
         if (squares := _column_squares(solver, factor, len(batch), users[mine], columns)) is not None:
             mse[mine] = np.minimum(squares[columns], 1)

@@ -1,6 +1,6 @@
 """A cluster tree as a map, and as the nested DBBD matrix that it gives."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
@@ -27,11 +27,12 @@ def draw_map(axes: "Axes", fronts: Fronts, network: Network) -> None:
     size = float(np.clip(25_000 / max(len(km), 1), 0.3, 16))
     for number in sorted(np.unique(shade), key=lambda number: (number > 0, -number)):
         label = f"layer {number}{'+' * int(number == len(COLOURS) - 1)} borders" if number else "clusters"
-        axes.scatter(*km[shade == number].T, s=size, c=COLOURS[number], linewidths=0, label=label, rasterized=True)
+        x, y = km[shade == number].T
+        axes.scatter(x, y, s=size, c=COLOURS[number], linewidths=0, label=label, rasterized=True)
     axes.set(xlabel="x (km)", ylabel="y (km)", title=f"{len(km):,} {what}")
     axes.set_aspect("equal", adjustable="datalim")
     if len(km):
-        place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.13), "ncols": 3, "frameon": False}
+        place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.13), "ncols": 3, "frameon": False}
         axes.legend(markerscale=6 / size**0.5, fontsize="small", handletextpad=0.1, columnspacing=0.8, **place)
 
 
@@ -45,8 +46,10 @@ def draw_matrix(axes: "Axes", fronts: Fronts, network: Network) -> None:
     pixel = (np.cumsum(shown) - 1) * pixels // max(count, 1)
     column = np.repeat(np.arange(size), np.diff(fronts.entry_start))
     # Each entry joins its two ends, and a hidden column joins all its rows.
-    hub = np.append(np.where(shown[column], size + np.arange(len(column)), column), size + np.arange(len(column)))
-    ends = np.append(fronts.entry_row, column)
+    hub = np.append(
+        np.where(shown[column], size + np.arange(len(column)), column), size + np.arange(len(column))
+    ).astype(np.int64)
+    ends = np.append(fronts.entry_row, column).astype(np.int64)
     hub, ends = hub[shown[ends]], ends[shown[ends]]
     touches = sparse.csr_array((np.ones(len(hub), bool), (pixel[ends], hub)), shape=(pixels, size + len(column)))
     filled = (touches @ touches.T).toarray() | np.eye(pixels, dtype=bool)

@@ -57,7 +57,8 @@ def generate(
         crowds = place_users(scenario, lists, _random(scenario, USER_STREAM))
         antenna_xy = np.repeat(rrh_xy, scenario.antennas, axis=0)
         users, links, d0, ways = [], [], [], set()
-        with new_snapshot_file(temporary, antenna_xy, NOISE_POWER, _record(scenario, lists)) as epochs:
+        shared = {"noise_power": np.full(len(antenna_xy), NOISE_POWER), "rrh_xy": antenna_xy}
+        with new_snapshot_file(temporary, shared, _record(scenario, lists)) as epochs:
             for epoch, crowd in zip(range(scenario.epochs), crowds, strict=False):
                 random = _random(scenario, FIRST_EPOCH_STREAM + epoch)
                 network = _network(scenario, rrh_xy, crowd, random)
@@ -66,8 +67,10 @@ def generate(
                 uplink = prepare_uplink(network, sparse)
                 way = "gaussian" if uplink.dropped is None else "exact"
                 snapshots = _draw_snapshots(scenario, epoch, uplink, random, progress)
-                attributes = {"modulation": scenario.modulation, "dropped_links": way}
-                append_epoch(epochs, network, sparse, snapshots, scenario.snapshots, attributes, crowd.identity)
+                attributes = {"d0": sparse.d0, "modulation": scenario.modulation, "dropped_links": way}
+                append_epoch(
+                    epochs, _datasets(crowd, network, sparse), attributes, map(vars, snapshots), scenario.snapshots
+                )
                 users.append(len(crowd.xy))
                 links.append(len(sparse.links))
                 d0.append(sparse.d0)
@@ -118,6 +121,17 @@ def _sparsify(scenario: Scenario, network: Network, link_limit: int) -> Sparsifi
     if scenario.d0:
         return sparsify_at(network, scenario.d0, link_limit)
     return sparsify_for(network, scenario.rho or DEFAULT_RHO, link_limit)
+
+
+def _datasets(crowd: Crowd, network: Network, sparse: Sparsification) -> dict[str, object]:
+    return {
+        "user_id": crowd.identity,
+        "user_xy": network.user_xy,
+        "user_power": network.user_power,
+        "link_rrh": sparse.links.rrh,
+        "link_user": sparse.links.user,
+        "residual_power": sparse.residual_power,
+    }
 
 
 def _draw_snapshots(

@@ -16,8 +16,8 @@ from mpidnc.radio.propagation import complex_normal
 from mpidnc.storage.foreign.catalogue import Catalogue
 from mpidnc.storage.foreign.series import Channel, Progress, read_channel, read_snapshots
 from mpidnc.storage.foreign.variable import DENSE, require_memory
-from mpidnc.storage.foreign.writer import write_snapshot_file
 from mpidnc.storage.output import new_output
+from mpidnc.storage.snapshot_writer import append_epoch, new_snapshot_file
 from mpidnc.version import VERSION
 from mpidnc.workflows.import_inputs import Inputs, Positions, find_inputs, read_positions, read_power
 from mpidnc.workflows.import_options import DEFAULT_MODULATION, DEFAULT_RX_SNR_DB, ImportOptions
@@ -79,8 +79,6 @@ def import_channel(
         link_rrh, link_user = channel.rrh[kept], channel.user[kept]
         _require_disk(output, temporary, 16 * count * (len(link_rrh) + (antennas + users) * symbols))
         datasets = {
-            "noise_power": noise_power,
-            "rrh_xy": positions.rrh_xy,
             "user_power": user_power,
             "user_xy": positions.user_xy,
             "link_rrh": link_rrh,
@@ -91,9 +89,10 @@ def import_channel(
             snapshots = _measured(inputs, channel, kept, warn)
         else:
             snapshots = _simulated(options, channel, kept, user_power, noise_power)
-        write_snapshot_file(
-            temporary, _record(options, positions), datasets, _counted(snapshots, count, progress), count
-        )
+        shared, record = {"noise_power": noise_power, "rrh_xy": positions.rrh_xy}, _record(options, positions)
+        of_the_epoch = {name: record.pop(name, None) for name in ("d0", "modulation", "dropped_links")}
+        with new_snapshot_file(temporary, shared, record) as epochs:
+            append_epoch(epochs, datasets, of_the_epoch, _counted(snapshots, count, progress), count)
         file_bytes = temporary.stat().st_size
     if not len(link_rrh):
         warn(f"{'no link is kept' if len(kept) else place + ' is all zeros'}, so nothing can be detected")
