@@ -192,3 +192,23 @@ def test_files_of_format_version_1_stay_readable():
         np.testing.assert_equal(read, {name: file["epochs/1"][name][1] for name in read})
     for values, expected in zip(found, dense_answer(net, 1, 1), strict=True):
         assert np.linalg.norm(values - expected) <= 1e-9 * np.linalg.norm(expected)
+
+
+def test_a_result_takes_a_long_name_and_a_symbolic_link(tmp_path):
+    target, link = tmp_path / ("x" * 255), tmp_path / "link"
+    link.symlink_to(target)
+    with new_result(link, SHAPES, ["x_hat"], {}):
+        assert not target.exists()
+    assert (sorted(tmp_path.iterdir()), link.is_symlink()) == ([link, target], True)
+
+
+@pytest.mark.parametrize("name", ["out.partial", "out.journal"])
+def test_the_files_beside_a_result_are_never_the_input(tmp_path, name):
+    source = tmp_path / name
+    source.write_text("old")
+    with (
+        pytest.raises(InputError, match=f"{name}: is the input"),
+        new_result(tmp_path / "out", SHAPES, ["x_hat"], {}, force=True, inputs=[source]),
+    ):
+        pytest.fail("the work began")
+    assert (list(tmp_path.iterdir()), source.read_text()) == ([source], "old")
