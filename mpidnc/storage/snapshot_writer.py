@@ -30,6 +30,7 @@ def append_epoch(
     stream = iter(snapshots)
     for index in range(count):
         _write_snapshot(epoch, next(stream), index, count)
+    next(stream, None)  # lets a generator run to its end
 
 
 def _store(group: h5py.Group, datasets: Named, attributes: Named) -> None:
