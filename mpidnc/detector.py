@@ -14,6 +14,7 @@ from mpidnc.arguments import Channel, Links
 from mpidnc.arrays import Complex, Real
 from mpidnc.checks import require_non_negative, require_positive
 from mpidnc.errors import AccuracyError, InputError
+from mpidnc.network import Network, Strategy, analyze_network
 from mpidnc.parallel import transfer
 from mpidnc.parallel.hosts import blas_threads, share_of_host
 from mpidnc.parallel.launch import team_of
@@ -22,7 +23,7 @@ from mpidnc.parallel.nested import Factor
 from mpidnc.parallel.placement import place
 from mpidnc.parallel.refinement import Solution
 from mpidnc.parallel.team import Team
-from mpidnc.system import JointSystem, Network, Owned, Strategy, analyze_network
+from mpidnc.system import JointSystem, Owned
 
 TOO_HARD = "the system is too ill-conditioned for double precision"
 

@@ -11,8 +11,8 @@ from mpidnc.clustering import _cut
 from mpidnc.clustering.dissection import dissect
 from mpidnc.clustering.graph import graph_of_edges, graph_of_shared_hubs
 from mpidnc.clustering.grid import label_grid
+from mpidnc.network import Strategy, analyze_network
 from mpidnc.parallel.team import Team
-from mpidnc.system import Strategy, analyze_network
 
 
 def joint_graph(H):

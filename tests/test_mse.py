@@ -10,11 +10,12 @@ from scipy import sparse
 from test_mpi import commands
 
 import mpidnc
+from mpidnc.network import Strategy, analyze_network
 from mpidnc.parallel.placement import place
 from mpidnc.parallel.team import Team
 from mpidnc.parallel.transfer import from_whole
 from mpidnc.radio.soft_bits import soft_bits
-from mpidnc.system import JointSystem, Strategy, analyze_network
+from mpidnc.system import JointSystem
 
 SIDES = ["rrh", "user", "joint"]
 

@@ -6,10 +6,10 @@ from commands import facts
 from files import write_network
 from networks import geometric, network_of
 
+from mpidnc.network import Strategy, analyze_network
 from mpidnc.parallel.placement import place
 from mpidnc.parallel.prediction import Machine, predict
 from mpidnc.parallel.team import Team
-from mpidnc.system import Strategy, analyze_network
 
 
 @pytest.mark.parametrize("ranks", [2, 5])

@@ -7,12 +7,12 @@ from pathlib import Path
 from mpidnc.cli.report import Report, counted, say
 from mpidnc.cli.strategy import add_strategy, count, strategy_of
 from mpidnc.errors import InputError
+from mpidnc.network import Strategy
 from mpidnc.parallel.team import Team
 from mpidnc.studies.scaling.launcher import find_launcher
 from mpidnc.studies.scaling.measurements import Point, Run, Timing, summarize
 from mpidnc.studies.scaling.study import Study, run_study
 from mpidnc.studies.scaling.tables import summary_row
-from mpidnc.system import Strategy
 
 COLLECTIVE = True  # only to refuse a launcher in front of it
 LAUNCHES = True

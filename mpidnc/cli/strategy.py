@@ -5,7 +5,7 @@ import math
 from itertools import pairwise
 
 from mpidnc.errors import InputError
-from mpidnc.system import Strategy
+from mpidnc.network import Strategy
 
 
 def add_strategy(parser: argparse.ArgumentParser) -> None:

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from mpidnc.arrays import Index, Mask
+from mpidnc.network import Network, positions
 from mpidnc.solver.fronts import Fronts
-from mpidnc.system import Network, positions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

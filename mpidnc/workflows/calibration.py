@@ -5,6 +5,7 @@ from collections import defaultdict
 import numpy as np
 from scipy.optimize import nnls
 
+from mpidnc.network import Network, Strategy, analyze_network
 from mpidnc.parallel.hosts import blas_threads
 from mpidnc.parallel.placement import place
 from mpidnc.parallel.prediction import Machine
@@ -15,7 +16,7 @@ from mpidnc.radio import layout
 from mpidnc.radio.links import find_links
 from mpidnc.radio.propagation import complex_normal
 from mpidnc.solver.steps import Phase
-from mpidnc.system import JointSystem, Network, Strategy, analyze_network
+from mpidnc.system import JointSystem
 
 RRHS, DENSITY, D0, VECTORS = 15_000, 10, 700, 16  # its factor is larger than a cache
 REPEATS = 3

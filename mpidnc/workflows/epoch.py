@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from mpidnc.arrays import Complex
 from mpidnc.errors import InputError
+from mpidnc.network import Network, Strategy, analyze_network
 from mpidnc.parallel import transfer
 from mpidnc.parallel.nested import Factor
 from mpidnc.parallel.refinement import Solution
@@ -18,7 +19,7 @@ from mpidnc.solver.fronts import Fronts
 from mpidnc.storage.digest import epoch_digest, snapshot_digest
 from mpidnc.storage.results import ResultWriter
 from mpidnc.storage.snapshots import Epoch, SnapshotFile
-from mpidnc.system import JointSystem, Network, Strategy, analyze_network
+from mpidnc.system import JointSystem
 from mpidnc.workflows.checkpoint import Outcome
 
 

@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
-from mpidnc.system import Strategy
+from mpidnc.network import Strategy
 
 EXTRAS = ("omega", "mse", "llr")
 

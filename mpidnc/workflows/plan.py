@@ -7,13 +7,13 @@ import numpy as np
 
 from mpidnc.arrays import Mask
 from mpidnc.errors import InputError
+from mpidnc.network import Strategy, settle
 from mpidnc.parallel.memory import rank_memory
 from mpidnc.parallel.placement import place
 from mpidnc.parallel.prediction import Prediction, predict
 from mpidnc.parallel.team import Team
 from mpidnc.solver.fronts import Fronts
 from mpidnc.storage.snapshots import SnapshotFile
-from mpidnc.system import Strategy, settle
 from mpidnc.workflows.calibration import measure_machine
 from mpidnc.workflows.epoch import AnalysedEpoch, analyze_epoch, largest_epoch
 

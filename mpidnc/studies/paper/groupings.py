@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from mpidnc.network import Network, Strategy, analyze_network
 from mpidnc.parallel.team import Team
 from mpidnc.radio.layout import Rectangle, place
 from mpidnc.radio.links import find_links
@@ -12,7 +13,6 @@ from mpidnc.studies.cluster_plots import draw_map, draw_matrix
 from mpidnc.studies.figures import new_figure
 from mpidnc.studies.paper.report import Exhibit, Row, Section, markdown_table
 from mpidnc.studies.paper.settings import Settings
-from mpidnc.system import Network, Strategy, analyze_network
 
 EXHIBITS = ["grouping_one_layer", "grouping_two_layers", "matrix_two_layers"]
 RRHS, SIDE, D0, CELL_SIZES = 8100, 30_000.0, 500.0, (15_000.0, 8000.0)
