@@ -5,7 +5,7 @@ import shlex
 import sys
 
 import pytest
-from commands import MPIEXEC, facts, mpidnc, python, refusal
+from commands import MPIEXEC, python, refusal
 from files import write_network
 
 from mpidnc.cli.main import main
@@ -21,6 +21,16 @@ def table(path):
 
 def numbers(rows, name):
     return [float(row[name]) for row in rows]
+
+
+@pytest.fixture
+def scale(capsys):
+    """The command in this process, which saves starting Python and Matplotlib. The ranks are real."""
+
+    def run(*arguments):
+        return main(["scale", *map(str, arguments)]), *capsys.readouterr()
+
+    return run
 
 
 def keep_to_one_core():
@@ -41,7 +51,9 @@ def test_strong_scaling_writes_its_tables_and_plots(tmp_path):
     (tmp_path / "mpidnc").mkdir()  # sources in the current directory must not stand in for the installed package
     (tmp_path / "mpidnc" / "__init__.py").write_text("raise ImportError")
     command = ["-P", "-m", "mpidnc", "scale", name, "--ranks", "2,1", "--repeats", 2, "-o", "study"]
-    run = python(*command, cwd=tmp_path, preexec_fn=keep_to_one_core)
+    # The study sees one core. Its ranks get all, since two that spin on one would take long.
+    launcher = shlex.join(["taskset", "--cpu-list", ",".join(map(str, os.sched_getaffinity(0))), MPIEXEC])
+    run = python(*command, "--launcher", launcher, cwd=tmp_path, preexec_fn=keep_to_one_core)
     assert run.returncode == 0, run.stderr
     folder = tmp_path / "study"
     assert sorted(path.name for path in folder.iterdir()) == FILES
@@ -66,12 +78,16 @@ def test_strong_scaling_writes_its_tables_and_plots(tmp_path):
     assert "more ranks than cores (1)" in run.stdout
 
 
-def test_weak_scaling_grows_the_network_and_replaces_a_study_only_by_force(tmp_path):
+def test_weak_scaling_grows_the_network_and_replaces_a_study_only_by_force(tmp_path, scale):
     (tmp_path / "runs.csv").write_text("earlier")
-    command = ["scale", "--weak", 80, "--ranks", "1,2", "--repeats", 1, "--groups", 2, "-o", tmp_path]
-    assert "runs.csv: already exists" in refusal(*command)
+    command = ["--weak", 80, "--ranks", "1,2", "--repeats", 1, "--groups", 2, "-o", tmp_path]
+    status, _, errors = scale(*command)
+    assert status == 2
+    assert "runs.csv: already exists" in errors
     assert (tmp_path / "runs.csv").read_text() == "earlier"
-    report = facts(*command, "--force", "--clustering", "grid", "--cell-size", "3000", "--side", "rrh")
+    status, output, errors = scale(*command, "--force", "--clustering", "grid", "--cell-size", 3000, "--json")
+    assert status == 0, errors
+    report = json.loads(output)
     one, two = report["summary"]
     assert (one["antennas"], two["antennas"]) == (80, 160)
     assert two["total_efficiency"] == pytest.approx(one["total_seconds"] / two["total_seconds"])
@@ -79,7 +95,7 @@ def test_weak_scaling_grows_the_network_and_replaces_a_study_only_by_force(tmp_p
     assert numbers(table(tmp_path / "runs.csv"), "groups") == [1, 2]
 
 
-def test_different_answers_fail_the_study_and_finished_runs_outlive_a_failed_one(tmp_path):
+def test_different_answers_fail_the_study_and_finished_runs_outlive_a_failed_one(tmp_path, scale):
     network, folder = write_network(tmp_path / "net.h5", 40, 40), tmp_path / "study"
     body = f"""
 if ranks == 2:
@@ -91,11 +107,11 @@ if ranks == 3:
     sys.exit(9)
 """
     launcher = launcher_script(tmp_path / "launch.py", body)
-    run = mpidnc("scale", network, "--ranks", "1,2,3", "-o", folder, "--launcher", launcher, "--json")
-    assert run.returncode == 1
-    assert "the answers differ: x_hat of repeat 0 with -n 2 is 1.0e-06 from" in run.stderr
-    assert "-n 3: failed with status 9" in run.stderr
-    assert json.loads(run.stdout)["runs"] == len(table(tmp_path / "meanwhile.csv")) == 2
+    status, output, errors = scale(network, "--ranks", "1,2,3", "-o", folder, "--launcher", launcher, "--json")
+    assert status == 1
+    assert "the answers differ: x_hat of repeat 0 with -n 2 is 1.0e-06 from" in errors
+    assert "-n 3: failed with status 9" in errors
+    assert json.loads(output)["runs"] == len(table(tmp_path / "meanwhile.csv")) == 2
     assert sorted(path.name for path in folder.iterdir()) == FILES
 
 
@@ -117,11 +133,11 @@ if ranks == 3:
         ("", 2, "is required"),
     ],
 )
-def test_a_study_that_cannot_start_says_why_once(tmp_path, monkeypatch, capsys, arguments, status, message):
+def test_a_study_that_cannot_start_says_why_once(tmp_path, monkeypatch, scale, arguments, status, message):
     monkeypatch.chdir(tmp_path)
     network = write_network(tmp_path / "net.h5", 10, 10)
-    assert main(["scale", "--ranks", "1", "-o", "study", *shlex.split(arguments)]) == status
-    errors = capsys.readouterr().err
+    returned, _, errors = scale("--ranks", 1, "-o", "study", *shlex.split(arguments))
+    assert returned == status
     assert errors.count("mpidnc: error:") == 1
     assert message in errors
     assert [path for path in tmp_path.rglob("*") if path.name != "study"] == [network]

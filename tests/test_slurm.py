@@ -9,7 +9,7 @@ from networks import assert_close
 from slurm import slurm  # noqa: F401
 
 DETECT, STRONG, WEAK = (ROOT / "jobs" / f"{name}.sbatch" for name in ("detect", "strong-scaling", "weak-scaling"))
-SNAPSHOTS = 3000  # enough work for a signal to arrive in the middle of it
+SNAPSHOTS = 10_000  # enough work for a signal to arrive in the middle of it
 AWKWARD = "-a $(b); c"
 
 
@@ -48,7 +48,7 @@ def a_warned_job_requeues_and_finishes(cluster, folder):
         assert file.attrs["ranks"] == 2
         x_hat, omega = file["epochs/0/x_hat"][:], file["epochs/0/omega"][:]
     assert x_hat.any(axis=(1, 2)).all()
-    for snapshot in range(0, SNAPSHOTS, 50):
+    for snapshot in range(0, SNAPSHOTS, 199):
         expected = dense_answer(folder / f"{AWKWARD}.h5", 0, snapshot)
         assert_close(x_hat[snapshot], expected[0])
         assert_close(omega[snapshot], expected[1])

@@ -34,6 +34,8 @@ def write_plots(folder: Path, points: Sequence[Point], weak: bool) -> None:
 
 
 def _time(points: Sequence[Point]) -> "Figure":
+    from matplotlib.ticker import LogLocator
+
     figure = new_figure(11, 4)
     time, speedup, efficiency = (figure.add_subplot(1, 3, column) for column in (1, 2, 3))
     series = {
@@ -49,6 +51,9 @@ def _time(points: Sequence[Point]) -> "Figure":
     speedup.plot([point.run.ranks / fewest for point in points], ":", color="0.4")
     efficiency.plot(np.ones(len(points)), ":", color="0.4", label="ideal")
     time.set(ylabel="seconds: median and range", yscale="log")
+    time.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    time.yaxis.set_major_formatter("{x:g}")
+    time.minorticks_off()
     speedup.set(ylabel=f"speed-up over {fewest} rank{'s' * (fewest > 1)}", ylim=(0, None))
     efficiency.set(ylabel="efficiency", ylim=(0, 1.05 * efficiency.get_ylim()[1]))
     return figure
