@@ -2,11 +2,13 @@
 
 A command is a module with `add_arguments(parser)` and `run(args)`, which rank 0 alone calls.
 One that sets `COLLECTIVE = True` has `run(args, world)` called on every rank instead.
+One that starts a launcher itself sets `LAUNCHES = True`.
 """
 
 import argparse
 import importlib
 import sys
+import time
 import traceback
 from collections.abc import Sequence
 from contextlib import nullcontext
@@ -87,14 +89,17 @@ def exit_status(argv: Sequence[str]) -> int:
         except InputError:
             world = join_world()  # so that one rank reports it
             raise
-        world = join_world()
+        world = join_world(launches=getattr(args.module, "LAUNCHES", False))
         return run(args, world)
     except (InputError, Stopped) as error:
         stopped = isinstance(error, Stopped)
         if (launcher_rank() if world is None else world.rank) == 0:
             say(str(error) if stopped else f"error: {error}")
+        # A launcher may end the job at the first exit, before the message is out.
         if world is not None:
-            world.collect(None)  # a launcher may end the job at the first exit, before the message is out
+            world.collect(None)
+        elif launcher_rank() > 0:
+            time.sleep(2)
         return STOPPED if stopped else BAD_INPUT
     except (Exception, KeyboardInterrupt) as error:
         if isinstance(error, KeyboardInterrupt):

@@ -1,6 +1,7 @@
 """Joining the ranks that a launcher started."""
 
 import os
+from importlib import metadata
 
 from mpidnc.errors import InputError
 from mpidnc.parallel.team import Team
@@ -19,11 +20,21 @@ SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
 RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "SLURM_PROCID")
 
 
-def join_world() -> Team:
-    """All ranks of this run. Without a launcher that is one rank, and MPI is not started."""
+def join_world(*, launches: bool = False) -> Team:
+    """All ranks of this run. Without a launcher that is one rank, and MPI is not started.
+
+    Nor is it for a lone process that `launches` others, which cannot be done from inside MPI.
+    """
     if not any(name.startswith(LAUNCHER_PREFIXES) for name in os.environ):
         return Team()
     evidence = _evidence_of_other_ranks()
+    if evidence is None and (launches or _mpich_extra_would_abort()):
+        return Team()
+    if _mpich_extra_would_abort():
+        raise InputError(
+            f"wrong launcher: {evidence} under PMIx, which the mpich extra does not speak; "
+            "use the mpiexec beside Python or srun --mpi=pmi2, or uninstall mpich to use the site's MPI"
+        )
     try:
         from mpidnc.parallel.mpi import MpiTeam
     except (ImportError, RuntimeError) as error:
@@ -54,6 +65,13 @@ def team_of(comm: object) -> Team:
 def launcher_rank() -> int:
     """This process's rank as its launcher tells it, for when MPI cannot."""
     return next(iter(_numbers(RANK_VARIABLES).values()), 0)
+
+
+def _mpich_extra_would_abort() -> bool:
+    """mpi4py loads that MPI before any other, and it ends the process when it meets Open MPI's launcher."""
+    only_pmix = "PMIX_RANK" in os.environ and not {"PMI_FD", "PMI_PORT"} & set(os.environ)
+    chosen = {"MPI4PY_LIBMPI", "MPI4PY_MPIABI"} & set(os.environ)
+    return only_pmix and not chosen and any(metadata.distributions(name="mpich"))
 
 
 def _evidence_of_other_ranks() -> str | None:
