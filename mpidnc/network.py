@@ -14,6 +14,8 @@ from mpidnc.clustering.graph import Graph, graph_of_edges, graph_of_shared_hubs
 from mpidnc.clustering.grid import label_grid
 from mpidnc.clustering.tree import ClusterTree
 from mpidnc.errors import InputError
+from mpidnc.parallel.hosts import available_memory
+from mpidnc.parallel.memory import NUMBER
 from mpidnc.parallel.team import Team
 from mpidnc.solver.fronts import Fronts, Pattern, analyze_fronts
 from mpidnc.theory.pool import cell_sizes_for_ranks
@@ -47,6 +49,8 @@ def analyze_network(network: Network, strategy: Strategy, team: Team, ranks: int
     strategy = settle(network, strategy, ranks)
     is_user, joint = np.arange(n + k) >= n, strategy.side == "joint"
     clustered = _clustered(network, strategy.side)
+    if not joint:
+        _require_room_for_hubs(network.link_user if strategy.side == "rrh" else network.link_rrh, strategy.side, team)
     graph, xy = _graph(network, pattern, strategy.side), positions(network)
     if strategy.clustering == "grid" and xy is not None:
         tree = label_grid(graph, xy[clustered], strategy.cell_sizes, _margin(network, strategy.side, xy))
@@ -82,6 +86,17 @@ def settle(network: Network, strategy: Strategy, ranks: int) -> Strategy:
 
 def _clustered(network: Network, side: str) -> Mask:
     return np.repeat([side != "user", side != "rrh"], [network.antennas, network.users])
+
+
+def _require_room_for_hubs(hub: Index, side: str, team: Team) -> None:
+    """The links of one unknown that goes first become a dense block. Refuse before even its pattern is built."""
+    links = int(np.bincount(hub).max(initial=0))
+    with team.agreement():
+        if NUMBER * links**2 > available_memory():
+            raise InputError(
+                f"on side {side}, one {'user' if side == 'rrh' else 'antenna'}'s {links:,} links make a block of "
+                f"{NUMBER * links**2 / 1e9:,.0f} GB, more than is free; use --side joint"
+            )
 
 
 def _graph(network: Network, pattern: Pattern, side: str) -> Graph:

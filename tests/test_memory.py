@@ -1,0 +1,42 @@
+"""What cannot fit is refused before it is tried."""
+
+import h5py
+import numpy as np
+import pytest
+from commands import facts, refusal
+
+ANTENNAS = 1_000_000  # as a dense block, 16 TB
+
+
+@pytest.fixture(scope="module")
+def star(tmp_path_factory):
+    """One user that every antenna hears."""
+    path = tmp_path_factory.mktemp("star") / "net.h5"
+    with h5py.File(path, "w") as file:
+        file.attrs.update(format="mpidnc-snapshots", version=1)
+        file.update(noise_power=np.ones(ANTENNAS), rrh_xy=np.zeros((ANTENNAS, 2)))
+        epoch = file.create_group("epochs/0")
+        epoch.update(user_power=[1.0], link_rrh=np.arange(ANTENNAS), link_user=np.zeros(ANTENNAS, int))
+        epoch.update(h=np.ones((1, ANTENNAS)), y=np.ones((1, ANTENNAS, 1)))
+    return path
+
+
+def test_a_side_that_makes_a_huge_block_is_refused(star, tmp_path):
+    message = refusal("detect", star, "-o", tmp_path / "out.h5", "--side", "rrh", ranks=2)
+    assert "epochs/0: on side rrh, one user's 1,000,000 links make a block of 16,000 GB" in message
+
+
+def test_a_border_that_cannot_fit_is_refused(star, tmp_path):
+    with h5py.File(star) as source, h5py.File(tmp_path / "net.h5", "w") as file:
+        file.attrs.update(source.attrs)
+        file.update(noise_power=source["noise_power"][:], rrh_xy=source["rrh_xy"][:])
+        epoch = file.create_group("epochs/0")
+        epoch.update(user_power=[1.0], link_rrh=[0], link_user=[0], h=[[1.0]], y=source["epochs/0/y"][:])
+    options = "--clustering", "grid", "--cell-size", 5000, "--side", "rrh"
+    assert "the factors need about" in refusal("detect", tmp_path / "net.h5", "-o", tmp_path / "out.h5", *options)
+
+
+def test_the_default_solves_the_same_network(star, tmp_path):
+    facts("detect", star, "-o", tmp_path / "out.h5")
+    with h5py.File(tmp_path / "out.h5") as file:
+        assert file["epochs/0/x_hat"][0, 0, 0] == pytest.approx(ANTENNAS / (ANTENNAS + 1), rel=1e-9)
