@@ -154,16 +154,16 @@ def test_what_double_precision_cannot_solve_is_reported(noise):
         mpidnc.detect(rank_one, complex_normal(rng, 30), noise)
 
 
-def test_without_a_communicator_mpi_is_never_loaded():
+def test_without_a_communicator_neither_mpi_nor_slow_modules_are_loaded():
     program = """
 import sys, mpidnc, mpidnc.cli.main
 mpidnc.detect([[1]], [1], 1)
 try:
     mpidnc.cli.main.main(["detect", "--help"])
 except SystemExit:
-    print("mpi4py" in sys.modules)
+    print("mpi4py" in sys.modules, "scipy.optimize" in sys.modules)
 """
-    assert python("-c", program).stdout.endswith("False\n")
+    assert python("-c", program).stdout.endswith("False False\n")
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
 
 from mpidnc.arrays import Real
 from mpidnc.errors import InputError
@@ -59,6 +58,8 @@ def cell_size(side: float, ratio: float, d0: float) -> float:
     def excess(size: float) -> float:
         blocks = mean_blocks(side, size, d0, 1.0)
         return blocks.cluster_size - ratio * blocks.border_size
+
+    from scipy.optimize import brentq  # here, since loading it would add half a second to every detection
 
     return side if excess(side) <= 0 else brentq(excess, 2 * d0, side)
 
