@@ -60,23 +60,24 @@ cdef void subtract(Matrix target, Matrix factors, double sign) noexcept nogil:
 cdef void forward(Matrix panel, Matrix z, const int* rows) noexcept nogil:
     """z = L^-1 z, in strips of columns that are narrow enough to read across."""
     cdef int first = 0, end, row
+    cdef number* solved
     cdef Terms terms
     while first < panel.columns:
-        end = min(first + STRIP, panel.columns)
+        end, solved = min(first + STRIP, panel.columns), at(z, 0, rows[first])
         for row in range(first, panel.rows):
-            terms = Terms(at(panel, row, first), panel.stride, min(row, end) - first, at(z, 0, rows[first]), z.stride, NULL, 8)
+            terms = Terms(at(panel, row, first), panel.stride, min(row, end) - first, solved, z.stride, NULL, 8)
             gather(terms, at(z, 0, rows[row]), z.rows, 1, 1, 1 / at(panel, row, row).real if row < end else 1)
         first = end
 
 
 cdef void backward(Matrix panel, int positives, Matrix z, const int* rows) noexcept nogil:
     """z = L^-H S z"""
-    cdef int column
+    cdef int column, below, ahead = -2 * panel.stride
     cdef double sign
     cdef Terms terms
     for column in range(panel.columns - 1, -1, -1):
-        sign = 1 if column < positives else -1
-        terms = Terms(at(panel, column + 1, column), 1, panel.rows - column - 1, z.data, z.stride, rows + column + 1, -2 * panel.stride)
+        sign, below = 1 if column < positives else -1, column + 1
+        terms = Terms(at(panel, below, column), 1, panel.rows - below, z.data, z.stride, rows + below, ahead)
         gather(terms, at(z, 0, rows[column]), z.rows, sign, -sign, sign / at(panel, column, column).real)
 
 
@@ -94,7 +95,8 @@ cdef int invert(Matrix panel, int positives, Matrix outer, Matrix inverse) excep
         width = min(inverse.columns - first, BLOCK)
         triangle, below = block(panel, first, pivots, first, pivots), block(panel, pivots, panel.rows, first, pivots)
         own = block(inverse, first, pivots, first, first + width)
-        on_boundary, product = block(inverse, pivots, panel.rows, first, first + width), matrix(scratch, outer.rows, width)
+        on_boundary = block(inverse, pivots, panel.rows, first, first + width)
+        product = matrix(scratch, outer.rows, width)
         for j in range(width):
             memset(at(own, 0, j), 0, own.rows * sizeof(number))
             at(own, j, j)[0] = 1

@@ -8,7 +8,7 @@ from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
 
 from mpidnc.solver cimport _dense as dense
 from mpidnc.solver.blas cimport Matrix, at, column_range, matrix, number, row_range
-from mpidnc.solver.loops cimport Terms, gather, scatter
+from mpidnc.solver.loops cimport Outer, Terms, gather, scatter, subtract_outer
 
 cdef enum:
     BATCH = 64  # sparse columns that go to BLAS together, when they are full enough
@@ -24,6 +24,7 @@ cdef class Forest:
     cdef int[::1] last_child, earlier_sibling
     cdef int[::1] slot  # of each unknown in the front at hand
     cdef int[::1] slots  # of the rows that are being added to it
+    cdef size_t[::1] columns  # the addresses of those slots' columns
     cdef number[::1] batch
     cdef int widest
     cdef double[:, ::1] seconds  # by front and phase
@@ -39,6 +40,7 @@ cdef class Forest:
         self.seconds = seconds
         self.widest = (fronts.pivots + fronts.boundary_size).max()
         self.slot, self.slots = np.empty(len(fronts.unknown), np.int32), np.empty(self.widest, np.int32)
+        self.columns = np.empty(self.widest, np.uintp)
         self.batch = np.empty(self.widest * BATCH, complex)
         self.last_child, self.earlier_sibling = np.full((2, parent.shape[0]), -1, np.int32)
         for front in range(parent.shape[0] - 1):
@@ -110,7 +112,7 @@ cdef class Forest:
             column[i] = self.diagonal[pivot + i]
             for entry in range(self.entry_start[pivot + i], self.entry_start[pivot + i + 1]):
                 column[self.slot[self.entry_row[entry]]] = values[entry]
-        self.eliminate_sparse(self.first[front], pivot, values, panel, update)
+        self.eliminate_sparse(front, values, panel, update)
         while child >= 0:
             self.extend_add(self.update_of(child, work), self.boundary_of(child), panel, update)
             child = self.earlier_sibling[child]
@@ -131,18 +133,17 @@ cdef class Forest:
             for i in range(j, child.rows):
                 target[slots[i]] += source[i]
 
-    cdef void eliminate_sparse(self, int begin, int end, const number* values, Matrix panel, Matrix update) noexcept nogil:
+    cdef void eliminate_sparse(self, int front, const number* values, Matrix panel, Matrix update) noexcept nogil:
         """Subtract s a a^H for each sparse column a of sign s."""
-        cdef int unknown, entry, count, i, j, batched = 0, positives = 0
+        cdef int end = self.first_pivot[front], unknown, entry, count, i, j, batched = 0, positives = 0
         cdef Matrix batch = matrix(&self.batch[0], panel.rows, BATCH)
         cdef int* slots
-        cdef number* target
-        cdef number weight
-        for unknown in range(begin, end):
+        cdef void** columns = <void**> &self.columns[0]
+        for unknown in range(self.first[front], end):
             entry = self.entry_start[unknown]
             count = self.entry_start[unknown + 1] - entry
             slots = self.slots_of(&self.entry_row[entry], count)
-            if count > 16 + panel.rows // 3:
+            if count > 16 + panel.rows // 2:
                 memset(at(batch, 0, batched), 0, panel.rows * sizeof(number))
                 for i in range(count):
                     at(batch, slots[i], batched)[0] = values[entry + i]
@@ -151,10 +152,8 @@ cdef class Forest:
             else:
                 dense.count_flops(4.0 * count * (count + 1))
                 for j in range(count):
-                    target = column_of(panel, update, slots[j])
-                    weight = values[entry + j].conjugate() * self.diagonal[unknown]
-                    for i in range(j, count):
-                        target[slots[i]] -= values[entry + i] * weight
+                    columns[j] = column_of(panel, update, slots[j])
+                subtract_outer(Outer(values + entry, count, slots, columns, self.diagonal[unknown]))
             if batched == BATCH or batched and unknown == end - 1:
                 dense.update(panel, column_range(batch, 0, batched), positives)
                 dense.update(update, row_range(column_range(batch, 0, batched), panel.columns, panel.rows), positives)
@@ -211,7 +210,9 @@ cdef class Forest:
                 gather(self.column(unknown, &values[0], z), at(r, 0, unknown), z.rows, 1, -1, 1)
                 scatter(self.column(unknown, &values[0], r), at(z, 0, unknown), z.rows, 1, 1, 1)
 
-    def invert(self, int begin, int end, const number[::1] values, number[::1] factor, number[::1] work, double[::1] diagonal):
+    def invert(
+        self, int begin, int end, const number[::1] values, number[::1] factor, number[::1] work, double[::1] diagonal
+    ):
         """The diagonal of A^-1, from the last front to the first. A front's update holds A^-1 on its boundary."""
         cdef number[::1] scratch = np.empty(np.diff(self.factor_start[begin : end + 1]).max(initial=0), complex)
         cdef Matrix panel, inverse
@@ -229,7 +230,9 @@ cdef class Forest:
         self.hand_down(front, &values[0], dense.view(inverse), &work[0], &diagonal[0])
         self.lap(front, INVERT)
 
-    cdef void hand_down(self, int front, const number* values, Matrix inverse, number* work, double* diagonal) noexcept nogil:
+    cdef void hand_down(
+        self, int front, const number* values, Matrix inverse, number* work, double* diagonal
+    ) noexcept nogil:
         """`assemble` backwards: from Z on the front to the sparse columns' s + a^H Z a, and to the children."""
         cdef Matrix outer = self.update_of(front, work), part
         cdef int child = self.last_child[front], unknown, count, i, j

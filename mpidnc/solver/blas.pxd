@@ -52,7 +52,8 @@ cdef inline void hemm(number alpha, Matrix lower, Matrix b, Matrix c) noexcept n
     """c = alpha a b, where `lower` is the lower triangle of a"""
     cdef number zero = 0
     if c.rows and c.columns:
-        zhemm("L", "L", &c.rows, &c.columns, &alpha, lower.data, &lower.stride, b.data, &b.stride, &zero, c.data, &c.stride)
+        zhemm("L", "L", &c.rows, &c.columns, &alpha, lower.data, &lower.stride, b.data, &b.stride,
+              &zero, c.data, &c.stride)
 
 
 cdef inline void trsm(Matrix lower, char op, Matrix b) noexcept nogil:

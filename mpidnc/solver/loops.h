@@ -1,7 +1,8 @@
-/* The two inner loops for work that is too thin for BLAS: sparse columns, narrow panels and a few vectors.
+/* The inner loops for work that is too thin for BLAS: sparse columns, narrow panels and a few vectors.
  *
- *   gather:   y = scale (y - sum of c_e x_e)
- *   scatter:  x_e -= scale c_e y
+ *   gather:          y = scale (y - sum of c_e x_e)
+ *   scatter:         x_e -= scale c_e y
+ *   subtract_outer:  the lower triangle of a front -= sign a a^H, for a sparse column a
  *
  * y and the x_e are complex vectors of length `width`. c_e is a_e with its real part times `re` and its imaginary
  * part times `im`, so im = -re conjugates it. The build is for the baseline CPU; on x86-64 the loops are compiled
@@ -17,6 +18,14 @@ typedef struct {
     const int *row;
     ptrdiff_t ahead; /* from a_e to a number that a later call will want */
 } Terms;
+
+typedef struct {
+    const void *a;
+    int count;
+    const int *row;
+    void **column; /* column[j][row[i]] is the place of a_i conj(a_j) */
+    double sign;
+} Outer;
 
 #ifndef WIDEST_BITS /* the tests lower it, so that one machine can try every copy */
 #define WIDEST_BITS 512
@@ -55,4 +64,9 @@ static inline void gather(Terms terms, void *y, int width, double re, double im,
 static inline void scatter(Terms terms, void *y, int width, double re, double im, double scale)
 {
     WIDEST(scatter)(&terms, y, width, re, im, scale);
+}
+
+static inline void subtract_outer(Outer outer)
+{
+    WIDEST(subtract_outer)(outer);
 }

@@ -8,5 +8,13 @@ cdef extern from "loops.h" nogil:
         const int* row
         Py_ssize_t ahead
 
+    ctypedef struct Outer:
+        const void* a
+        int count
+        const int* row
+        void** column
+        double sign
+
     void gather(Terms terms, void* y, int width, double re, double im, double scale)
     void scatter(Terms terms, void* y, int width, double re, double im, double scale)
+    void subtract_outer(Outer outer)
