@@ -38,7 +38,7 @@ def analyze(
     and gets the whole result.
     """
     team = team_of(comm)
-    with team.agreement():
+    with blas_threads(1), team.agreement():
         links = Links.of(H)
         antennas, users = links.shape
         rrh_xy = arguments.positions(rrh_xy, "rrh_xy", antennas)

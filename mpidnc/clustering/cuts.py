@@ -36,7 +36,8 @@ def thinnest_border(graph: Graph, xy: Real | None, share: float | None = None) -
 def _sweeps(graph: Graph, xy: Real | None) -> Iterator[Real]:
     """Along the longer side of the map; then, for where the map misleads, between far ends of the graph."""
     if xy is not None:
-        yield xy[:, xy.var(axis=0).argmax()]
+        axes = np.ascontiguousarray(xy.T)  # NumPy sums along rows much faster
+        yield axes[axes.var(axis=1).argmax()]
     one = _graph.hops(*graph, int(_graph.hops(*graph, 0).argmax()))
     opposite = _graph.hops(*graph, int(one.argmax()))
     third = _graph.hops(*graph, int(np.minimum(one, opposite).argmax()))

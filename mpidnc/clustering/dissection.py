@@ -99,7 +99,7 @@ class Dissection:
             degree = self._degree[part.vertices[self._majority(part)]]
             if len(degree) * (degree @ degree) > (1 + UNEVEN**2) * float(degree.sum()) ** 2:
                 return None
-        border = thinnest_border(part.graph, None if self._xy is None else self._xy[part.vertices], share)
+        border = thinnest_border(part.graph, None if self._xy is None else self._xy.take(part.vertices, 0), share)
         return border if border is None or len(border) <= THIN * size or size > LARGEST_FOR_MINIMUM_FILL else None
 
     def _majority(self, part: Part) -> Index:
