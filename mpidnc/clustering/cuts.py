@@ -13,7 +13,7 @@ from mpidnc.clustering import _cut, _graph
 from mpidnc.clustering.graph import Graph
 
 WIDE_BAND = 0.15  # of the vertices, on either side of the middle
-EVEN_BAND = 6  # times √size vertices, for a cut between ranks: enough to find a thin one, and little imbalance
+EVEN_BAND = 12  # times √size vertices, for a cut between ranks: enough to find a thin one, and little imbalance
 PLANAR = 0.5  # an even layout in the plane has cuts of about 0.3 to 0.45 √(2 edges), whatever its density
 
 
