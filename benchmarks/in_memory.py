@@ -10,6 +10,8 @@ from mpi4py import MPI
 from benchmarks.cases import uniform
 from benchmarks.timing import Ours, in_turn, timed
 
+ROUNDS = 41  # two ranks wait for the slower core, so noise on either one shows
+
 
 def main(rrhs: int) -> None:
     comm, job = MPI.COMM_WORLD, uniform(rrhs)
@@ -29,7 +31,7 @@ def main(rrhs: int) -> None:
         "two copies at once": lambda: then_meet(timed(alone, expected)),
     }
     in_turn(rivals, 1)
-    rounds = comm.gather(in_turn(rivals, 9))
+    rounds = comm.gather(in_turn(rivals, ROUNDS))
     if comm.rank == 0:
         print(json.dumps({name: list(map(max, *(each[name] for each in rounds))) for name in rivals}))
 
