@@ -1,5 +1,6 @@
 """Declares the compiled kernels; everything else is in setup.cfg."""
 
+import os
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -17,4 +18,7 @@ extensions = [
     for source in sorted(Path("mpidnc").rglob("*.pyx"))
 ]
 unchecked = {"boundscheck": False, "wraparound": False, "initializedcheck": False, "cdivision": True}
-setup(ext_modules=cythonize(extensions, build_dir="build", language_level=3, compiler_directives=unchecked))
+setup(
+    ext_modules=cythonize(extensions, build_dir="build", language_level=3, compiler_directives=unchecked),
+    options={"build_ext": {"parallel": os.cpu_count()}},
+)

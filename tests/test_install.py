@@ -17,7 +17,11 @@ def pip(*arguments):
 def test_a_wheel_built_from_the_sdist_runs_the_main_job(tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"
     shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "build", "*.so", "*.egg-info"))
-    subprocess.run([sys.executable, "-m", "build", source], check=True, timeout=500, capture_output=True)
+    compiler = tmp_path / "cc"  # optimizing takes a minute, and all other tests run the optimized kernels
+    compiler.write_text('#!/bin/sh\nexec cc "$@" -O0\n')
+    compiler.chmod(0o755)
+    build = [sys.executable, "-m", "build", source]
+    subprocess.run(build, env={**os.environ, "CC": str(compiler)}, check=True, timeout=500, capture_output=True)
     pip("install", "--no-deps", "--target", site, *source.glob("dist/*.whl"))
 
     outside = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": str(site)}}
