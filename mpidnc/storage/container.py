@@ -2,11 +2,11 @@
 
 import os
 import stat
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from itertools import pairwise
 from pathlib import Path
-from typing import Self
+from typing import Self, TypeVar
 
 import h5py
 import numpy as np
@@ -22,6 +22,16 @@ KINDS = {SNAPSHOTS: "a snapshot file", RESULTS: "a result file"}
 CHUNK_CACHE_BYTES = 32 << 20  # a compressed chunk often spans several snapshots
 METADATA_CACHE_BYTES = 256 << 10
 
+# HDF5 opens a file a second time in one process only with the same setting. We prefer no lock, because Lustre and NFS
+# often refuse one even for reading.
+LOCKING_SETTINGS = (False, "best-effort", True)
+Locking = bool | str
+T = TypeVar("T")
+
+
+class LockingConflict(InputError):
+    """This process already has a file open with another of the `LOCKING_SETTINGS`."""
+
 
 class Container:
     """An open file of one of the two formats, with its epochs' `names` in numeric order.
@@ -32,10 +42,10 @@ class Container:
     def __init__(self, path: PathLike, expected_format: str) -> None:
         self.path = Path(path)
         self._file_names = dict.fromkeys([os.fsencode(self.path)])  # in the order in which they are met
-        self._load(expected_format)
+        _with_matching_locks(lambda locking: self._load(expected_format, locking))
         if len(self._file_names) > 1:  # HDF5 has followed links through names that this host may have cached
             self.close()
-            self._load(expected_format)
+            _with_matching_locks(lambda locking: self._load(expected_format, locking))
 
     @property
     def files(self) -> list[Path]:
@@ -48,10 +58,11 @@ class Container:
         with reading(f"{self.path}:"):
             return dict(self._file.attrs)
 
-    def _load(self, expected_format: str) -> None:
+    def _load(self, expected_format: str, locking: Locking) -> None:
+        """Open and inspect the file. HDF5 gives its `locking` to the files behind links and virtual datasets too."""
         for path in self.files:
             refresh(path)
-        self._file = _open(self.path)
+        self._file = _open(self.path, locking)
         try:
             with reading(f"{self.path}:"):
                 self._require_format(expected_format)
@@ -115,7 +126,7 @@ class Container:
 def format_of(path: PathLike) -> object:
     """What a file's mark says that it is."""
     refresh(Path(path))
-    with _open(Path(path)) as file, reading(f"{path}:"):
+    with open_hdf5(Path(path)) as file, reading(f"{path}:"):
         return Group(file.id, f"{path}: ").attribute("format")
 
 
@@ -137,7 +148,9 @@ class Group:
                 handle = h5py.h5o.open(self.handle, name.encode())
                 self.file_names[h5py.h5f.get_name(handle)] = None
                 return handle
-            except (KeyError, OSError, RuntimeError):
+            except (KeyError, OSError, RuntimeError) as error:
+                if _is_locking_conflict(error):
+                    raise
                 link = h5py.Group(self.handle).get(name, getlink=True)
                 if isinstance(link, h5py.HardLink):
                     raise
@@ -179,20 +192,40 @@ def reading(place: str) -> Iterator[None]:
     except InputError:
         raise
     except (OSError, RuntimeError, KeyError, ValueError, TypeError) as error:
+        if _is_locking_conflict(error):
+            raise LockingConflict(
+                f"{place} cannot be read: this process has the file, or files that it links to, open with different "
+                "settings of HDF5's file locking; close them, or open them all with the same `locking`"
+            ) from error
         detail = " ".join(str(error).strip("'\"").split())
         cause = system_cause(error) or f"the file is damaged or in a form that is not supported ({detail})"
         raise InputError(f"{place} cannot be read: {cause}") from error
 
 
-def _open(path: Path) -> h5py.File:
+def open_hdf5(path: Path) -> h5py.File:
+    """Open a file for reading, even if h5py already has it open in this process."""
+    return _with_matching_locks(lambda locking: _open(path, locking))
+
+
+def _with_matching_locks(attempt: Callable[[Locking], T]) -> T:
+    for locking in LOCKING_SETTINGS[:-1]:
+        with suppress(LockingConflict):
+            return attempt(locking)
+    return attempt(LOCKING_SETTINGS[-1])
+
+
+def _is_locking_conflict(error: Exception) -> bool:
+    return "file locking" in str(error) and "don't match" in str(error)
+
+
+def _open(path: Path, locking: Locking) -> h5py.File:
     with reading(f"{path}:"):
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):  # HDF5 would wait for ever on a pipe
             kind = "a directory" if stat.S_ISDIR(status.st_mode) else "not a regular file"
             raise InputError(f"{path}: is {kind}; give the name of an HDF5 file")
         try:
-            # Lustre and NFS often refuse locks, even for reading.
-            file = h5py.File(path, "r", locking=False, rdcc_nbytes=CHUNK_CACHE_BYTES)
+            file = h5py.File(path, "r", locking=locking, rdcc_nbytes=CHUNK_CACHE_BYTES)
         except OSError as error:
             if "truncated file" in str(error):
                 raise InputError(
@@ -201,7 +234,8 @@ def _open(path: Path) -> h5py.File:
             if "signature not found" in str(error):
                 raise InputError(f"{path}: is {'not an HDF5 file' if status.st_size else 'empty'}") from error
             raise
-    limit_metadata_cache(file)
+    if h5py.h5f.get_obj_count(file.id, h5py.h5f.OBJ_FILE) == 1:  # the caller's handle would share the cache
+        limit_metadata_cache(file)
     return file
 
 

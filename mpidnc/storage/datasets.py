@@ -157,7 +157,9 @@ def _require_sources(virtual: h5py.Dataset, place: str, file_names: dict[bytes, 
         if path is None:
             raise InputError(f"{source_place} is missing")
         file_names[os.fsencode(path)] = None
-        with reading(source_place), h5py.File(path, "r", locking=False) as file:
+        # HDF5 will open the source with the virtual file's settings, and may read zeros if that fails.
+        settings = virtual.file.id.get_access_plist()
+        with reading(source_place), h5py.File(h5py.h5f.open(os.fsencode(path), h5py.h5f.ACC_RDONLY, settings)) as file:
             source = file.get(name)
             if not isinstance(source, h5py.Dataset):
                 raise InputError(f"{source_place} is missing")
