@@ -39,7 +39,8 @@ def trace(command, ranks, folder):
     if any(folder.iterdir()):
         sys.exit(f"replay: {folder} is not empty")
     os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))  # waking ranks do not interrupt the one that computes
-    line = [mpiexec, "-n", str(ranks), "env", f"LD_PRELOAD={preload}", f"REPLAY_TRACE={folder.resolve()}", *command]
+    variables = [f"LD_PRELOAD={preload}", f"REPLAY_TRACE={folder.resolve()}", "MPIDNC_PROFILE_REGIONS=1"]
+    line = [mpiexec, "-n", str(ranks), "env", *variables, *command]
     status = subprocess.run(line, env=SLEEPY | os.environ, stdout=sys.stderr).returncode
     if (refused := folder / "refused").exists():
         sys.exit(f"replay: stopped, because the model does not cover {refused.read_text().splitlines()[0]}")

@@ -1,6 +1,7 @@
 """`Team` on a real communicator. Importing this module starts MPI."""
 
 import math
+import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,6 +14,7 @@ from mpidnc.errors import InputError
 from mpidnc.parallel.team import Buffer, Counters, Counts, T, Team
 
 MESSAGE_BYTES = 1 << 30  # MPIs before 4.0 count in 32 bits
+MOST_ROWS = (1 << 31) - 1  # in one call, since they count its displacements in 32 bits too
 UNSETTLED_CALLS = 4096
 
 
@@ -32,6 +34,11 @@ def _row_type(*buffers: Buffer) -> MPI.Datatype:
     if not all(buffer.flags.c_contiguous for buffer in buffers):
         raise BufferError("MPI needs a contiguous buffer")
     return MPI.BYTE.Create_contiguous(math.prod(buffers[0].shape[1:]) * buffers[0].itemsize).Commit()
+
+
+def _by_rank(buffer: Buffer, counts: Counts) -> list[Buffer]:
+    """Return a view of each rank's rows."""
+    return np.split(buffer, np.cumsum(counts))[:-1]
 
 
 class MpiTeam(Team):
@@ -87,23 +94,58 @@ class MpiTeam(Team):
 
     def maximum(self, buffer: Buffer) -> None:
         started = time.perf_counter()
-        self.comm.Allreduce(MPI.IN_PLACE, buffer, MPI.MAX)
+        for piece in pieces(buffer):
+            self.comm.Allreduce(MPI.IN_PLACE, piece, MPI.MAX)
         self._count(started)
 
     def exchange(self, outgoing: Buffer, sent: Counts, incoming: Buffer, received: Counts, purpose: str) -> None:
         started, row = time.perf_counter(), _row_type(outgoing, incoming)
-        self.comm.Alltoallv([outgoing, sent.tolist(), row], [incoming, received.tolist(), row])
+        sent_rows = sent.tolist()
+        received_rows = received.tolist()
+        if max(sent_rows + received_rows) <= MOST_ROWS // self.size:
+            self.comm.Alltoallv([outgoing, sent_rows, row], [incoming, received_rows, row])
+        else:
+            self._exchange_in_parts(_by_rank(outgoing, sent), _by_rank(incoming, received), row)
         self._count(started, purpose, outgoing.nbytes - row.size * int(sent[self.rank]))
         row.Free()
 
+    def _exchange_in_parts(self, outgoing: list[Buffer], incoming: list[Buffer], row: MPI.Datatype) -> None:
+        """Send long messages directly and in pieces, and pack the short ones into the Alltoallv that all ranks call.
+
+        Both ends know a message's length, so they agree on its way without a further collective call.
+        """
+        longest = MOST_ROWS // self.size  # so that the short messages together fit in one call
+        requests = []
+        for messages, start in ((incoming, self.comm.Irecv), (outgoing, self.comm.Isend)):
+            for rank, message in enumerate(messages):
+                if len(message) > longest:
+                    requests += [start([piece, MPI.BYTE], rank, 0) for piece in pieces(message)]
+
+        sent = [len(message) if len(message) <= longest else 0 for message in outgoing]
+        received = [len(message) if len(message) <= longest else 0 for message in incoming]
+        packed = np.concatenate([message[:count] for message, count in zip(outgoing, sent, strict=True)])
+        arrived = np.empty((sum(received), *incoming[0].shape[1:]), incoming[0].dtype)
+        self.comm.Alltoallv([packed, sent, row], [arrived, received, row])
+        for message, rows in zip(incoming, _by_rank(arrived, np.array(received)), strict=True):
+            message[: len(rows)] = rows
+        MPI.Request.Waitall(requests)
+
     def start_gather(self, buffer: Buffer, counts: Counts, purpose: str) -> Callable[[], None]:
         started, row = time.perf_counter(), _row_type(buffer)
-        request = self.comm.Iallgatherv(MPI.IN_PLACE, [buffer, counts.tolist(), row])
+        requests = []
+        for first in range(0, len(buffer), MOST_ROWS):
+            part = buffer[first : first + MOST_ROWS]
+            in_part = counts
+            if len(part) < len(buffer):
+                ends = np.clip(np.cumsum(counts) - first, 0, len(part))
+                in_part = np.diff(ends, prepend=0).astype(np.int64)
+            requests.append(self.comm.Iallgatherv(MPI.IN_PLACE, [part, in_part.tolist(), row]))
         self._count(started, purpose, row.size * int(counts[self.rank]) * (self.size - 1))
 
         def wait() -> None:
             started = time.perf_counter()
-            request.Wait()
+            for request in requests:
+                request.Wait()
             self._count(started)
             row.Free()
 
@@ -127,6 +169,9 @@ class MpiTeam(Team):
 
     @contextmanager
     def region(self, level: int) -> Iterator[None]:
+        if os.environ.get("MPIDNC_PROFILE_REGIONS") != "1":  # most profilers stop recording at level 0
+            yield
+            return
         MPI.Pcontrol(level)
         try:
             yield

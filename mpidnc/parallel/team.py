@@ -98,7 +98,7 @@ class Team:
 
     @contextmanager
     def region(self, level: int) -> Iterator[None]:
-        """Mark a block for MPI's profilers. Not collective."""
+        """Mark a block for MPI's profilers, if MPIDNC_PROFILE_REGIONS is 1. Not collective."""
         yield
 
     def abort(self) -> None:
