@@ -53,7 +53,15 @@ def rank_memory(
 
 
 def worst_shortage(needed: Real, shares: list[Share]) -> tuple[str, float, float] | None:
-    """The host whose ranks lack most memory between them, with what they need and what they have."""
+    """Return the place that lacks most memory, with the bytes that it needs and has, or None if all have enough.
+
+    The ranks of a host pool its memory, but each must stay within the limits of its own process.
+    """
+    excess = needed - np.array([share.process_room for share in shares])
+    if excess.max() > 0:
+        rank = int(excess.argmax())
+        place = f"{shares[rank].host}, for one process under its ulimit -v or -d"
+        return place, float(needed[rank]), shares[rank].process_room
     hosts, host_of = np.unique([share.host for share in shares], return_inverse=True)
     needs, free = np.bincount(host_of, needed), np.bincount(host_of, [share.memory for share in shares])
     worst = (needs - free).argmax()

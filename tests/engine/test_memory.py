@@ -1,5 +1,7 @@
 """What cannot fit is refused before it is tried."""
 
+import resource
+
 import h5py
 import numpy as np
 import pytest
@@ -51,6 +53,29 @@ def test_each_host_answers_for_its_own_ranks():
     assert worst_shortage(np.array([9.0, 0.5, 1.5, 0.5]), shares) is None  # their mean is above the small host's share
     assert worst_shortage(np.array([9.0, 2, 0.1, 0.1]), shares) == ("large", 11, 10)
     assert worst_shortage(np.array([0.1, 0.1, 2, 1]), shares) == ("small", 3, 2)  # the mean fits everywhere
+
+
+def test_ranks_cannot_lend_each_other_the_room_under_their_own_limits():
+    shares = [Share(1, 5, "host", process_room=5), Share(1, 5, "host", process_room=5)]
+    assert worst_shortage(np.array([5.0, 5]), shares) is None
+    assert worst_shortage(np.array([1.0, 6]), shares) == ("host, for one process under its ulimit -v or -d", 6, 5)
+
+
+@pytest.mark.parametrize("kind", [resource.RLIMIT_AS, resource.RLIMIT_DATA], ids=["-v", "-d"])
+def test_a_factor_beyond_the_ulimit_is_refused_and_a_small_one_is_not(tmp_path, kind):
+    def limit():
+        resource.setrlimit(kind, (1500 << 20, 1500 << 20))
+
+    antennas = 12_000  # in one cell, whose dense block takes 2.3 GB
+    with h5py.File(tmp_path / "net.h5", "w") as file:
+        file.attrs.update(format="mpidnc-snapshots", version=1)
+        file.update(noise_power=np.ones(antennas), rrh_xy=np.zeros((antennas, 2)))
+        epoch = file.create_group("epochs/0")
+        epoch.update(user_power=[1.0], link_rrh=[0], link_user=[0], h=[[1.0]], y=np.ones((1, antennas, 1)))
+    command = "detect", tmp_path / "net.h5", "-o", tmp_path / "out.h5"
+    one_cell = "--clustering", "grid", "--cell-size", 5000, "--side", "rrh"
+    assert "under its ulimit" in refusal(*command, *one_cell, ranks=2, preexec_fn=limit)
+    assert facts(*command, preexec_fn=limit)["unsolved"] == []
 
 
 def test_the_choice_of_groups_tries_each_size_once():
