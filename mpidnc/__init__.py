@@ -1,17 +1,10 @@
 """Exact sparsified-MMSE detection for Cloud-RANs and cell-free networks, by dynamic nested clustering."""
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from mpidnc.api.batches import Reception
-from mpidnc.api.detector import Detector
-from mpidnc.api.plan import Plan, analyze, detect
 from mpidnc.errors import AccuracyError, InputError
 from mpidnc.version import VERSION as __version__
-
-if TYPE_CHECKING:
-    from mpidnc.scripting.commands import generate, simulate
-    from mpidnc.scripting.reading import read
 
 __all__ = [
     "AccuracyError",
@@ -26,13 +19,32 @@ __all__ = [
     "read",
     "simulate",
 ]
-_ON_FIRST_USE = {"generate": "commands", "simulate": "commands", "read": "reading"}  # they take long to import
 
+# These names are imported on first use, so that a command can limit OpenBLAS's threads before NumPy loads.
+_MODULE_OF = {
+    "Detector": "mpidnc.api.detector",
+    "Plan": "mpidnc.api.plan",
+    "Reception": "mpidnc.api.batches",
+    "analyze": "mpidnc.api.plan",
+    "detect": "mpidnc.api.plan",
+    "generate": "mpidnc.scripting.commands",
+    "read": "mpidnc.scripting.reading",
+    "simulate": "mpidnc.scripting.commands",
+}
 
-def __getattr__(name: str) -> Any:
-    if name not in _ON_FIRST_USE:
-        raise AttributeError(f"module 'mpidnc' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"mpidnc.scripting.{_ON_FIRST_USE[name]}"), name)
+if TYPE_CHECKING:
+    from mpidnc.api.batches import Reception
+    from mpidnc.api.detector import Detector
+    from mpidnc.api.plan import Plan, analyze, detect
+    from mpidnc.scripting.commands import generate, simulate
+    from mpidnc.scripting.reading import read
+else:  # A type checker that saw this function would accept any misspelt name.
+
+    def __getattr__(name: str) -> object:
+        if name not in _MODULE_OF:
+            raise AttributeError(f"module 'mpidnc' has no attribute {name!r}")
+        globals()[name] = getattr(importlib.import_module(_MODULE_OF[name]), name)
+        return globals()[name]
 
 
 def __dir__() -> list[str]:

@@ -3,6 +3,8 @@
 A command is a module with `add_arguments(parser)` and `run(args)`, which rank 0 alone calls.
 One that sets `COLLECTIVE = True` has `run(args, world)` called on every rank instead.
 One that starts a launcher itself sets `LAUNCHES = True`.
+
+Importing this module must not load NumPy, since `main` first limits the threads that OpenBLAS starts.
 """
 
 import argparse
@@ -12,14 +14,16 @@ import time
 import traceback
 from collections.abc import Sequence
 from contextlib import nullcontext
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 from mpidnc.cli.report import Report, say
 from mpidnc.errors import InputError
-from mpidnc.parallel.launch import join_world, reports_refusal
 from mpidnc.parallel.signals import Stopped, noting_signals
-from mpidnc.parallel.team import Team
+from mpidnc.parallel.threads import limit_blas_before_loading
 from mpidnc.version import VERSION
+
+if TYPE_CHECKING:
+    from mpidnc.parallel.team import Team
 
 COMMANDS = {
     "generate": "draw a network and write its channel snapshots",
@@ -41,6 +45,15 @@ class Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}; see '{self.prog} --help'")
 
+    def labels(self) -> dict[str, str]:
+        """Map each argument's attribute to the name that a user knows it by, as in `snr_db` to `--snr-db`."""
+        labels: dict[str, str] = {}
+        for action in self._actions:
+            if action.default is not argparse.SUPPRESS:
+                long_names = (name for name in action.option_strings if name.startswith("--"))
+                labels.setdefault(action.dest, next(long_names, f"the argument {action.dest!r}"))
+        return labels
+
 
 def parse(argv: Sequence[str]) -> argparse.Namespace:
     parser = Parser(
@@ -56,11 +69,11 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
             module = importlib.import_module(f"mpidnc.cli.{name}")
             module.add_arguments(command)
             command.add_argument("--json", action="store_true", help="print the result as one JSON object")
-            command.set_defaults(module=module)
+            command.set_defaults(module=module, labels=command.labels())
     return parser.parse_args(argv)
 
 
-def run(args: argparse.Namespace, world: Team) -> int:
+def run(args: argparse.Namespace, world: "Team") -> int:
     report = Report("", {})
     if getattr(args.module, "COLLECTIVE", False):
         report = args.module.run(args, world)
@@ -76,6 +89,7 @@ def run(args: argparse.Namespace, world: Team) -> int:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    limit_blas_before_loading()
     words = sys.argv[1:] if argv is None else argv
     # Before the command's imports and the start of MPI, which can take a while.
     with noting_signals(until_exit=argv is None) if words and words[0] in RESUMABLE else nullcontext():
@@ -83,14 +97,24 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def exit_status(argv: Sequence[str]) -> int:
+    from mpidnc.cli.same_arguments import require_same_command, require_same_options
+    from mpidnc.parallel.launch import join_world, join_world_if_awaited, reports_refusal
+
     world = None
     try:
         try:
             args = parse(argv)
-        except InputError:
+        except InputError as refusal:
             world = join_world()  # so that one rank reports it
+            require_same_command(world, None, refusal)
+            raise
+        except SystemExit:  # argparse has printed the help or the version
+            world = join_world_if_awaited()
+            require_same_command(world, "--version" if "--version" in argv[:1] else "--help")
             raise
         world = join_world(launches=getattr(args.module, "LAUNCHES", False))
+        require_same_command(world, args.command)
+        require_same_options(world, args)
         return run(args, world)
     except (InputError, Stopped) as error:
         stopped = isinstance(error, Stopped)

@@ -48,6 +48,7 @@ def join_world(*, launches: bool = False) -> Team:
         )
     _keep_addresses_short()
     try:
+        _ask_for_one_calling_thread()
         from mpidnc.parallel.mpi import MpiTeam
     except (ImportError, RuntimeError) as error:
         if evidence is None:
@@ -63,6 +64,19 @@ def join_world(*, launches: bool = False) -> Team:
             "use the mpiexec of the MPI library that mpi4py loads, or srun --mpi=pmi2 (MPICH) or pmix"
         )
     return world
+
+
+def join_world_if_awaited() -> Team:
+    """Join the other ranks although this one has no work, as after `--help`: they may be waiting for it to start MPI.
+
+    A process that a rank's script has started stays alone, because the script's next command may need that one start.
+    """
+    with suppress(OSError, psutil.Error):  # a parent that is out of sight is the launcher's daemon
+        if _was_launched_alike(psutil.Process(os.getppid())):
+            return Team()
+    with suppress(InputError):  # the help needs no working MPI
+        return join_world(launches=True)
+    return Team()
 
 
 def team_of(comm: object) -> Team:
@@ -94,6 +108,16 @@ def _mpich_extra_would_abort() -> bool:
     """It ends the process when it meets Open MPI's launcher."""
     only_pmix = "PMIX_RANK" in os.environ and not {"PMI_FD", "PMI_PORT"} & set(os.environ)
     return only_pmix and _uses_mpich_extra()
+
+
+def _ask_for_one_calling_thread() -> None:
+    """mpi4py would ask for MPI_THREAD_MULTIPLE, which costs locks and rules out some transports.
+
+    A command calls MPI from one thread, though BLAS may run others. MPI4PY_RC_THREAD_LEVEL overrides this choice.
+    """
+    import mpi4py
+
+    mpi4py.rc.thread_level = "funneled"
 
 
 def _keep_addresses_short() -> None:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +10,10 @@ import numpy as np
 
 from mpidnc.errors import InputError
 from mpidnc.parallel.launch import team_of
+from mpidnc.parallel.sameness import require_no_refusal, require_same
 from mpidnc.scripting.contents import Contents, Epoch
 from mpidnc.scripting.reading import read, require_memory
+from mpidnc.storage.identity import with_file_identities
 from mpidnc.storage.output import PathLike
 from mpidnc.studies.simulation.results import Simulation
 from mpidnc.studies.simulation.study import Study, parse_sweep, run_study
@@ -19,6 +22,7 @@ from mpidnc.workflows.generate.deployment import NOISE_POWER
 from mpidnc.workflows.generate.epochs import DrawnEpoch, Epochs
 from mpidnc.workflows.generate.scenario import Scenario
 from mpidnc.workflows.keywords import typed
+from mpidnc.workflows.simulate.experiment import AUTO
 
 
 def generate(*, output: PathLike | None = None, force: bool = False, **options: Any) -> Contents:
@@ -52,15 +56,29 @@ def simulate(
     call is collective: the setups spread over its ranks, and each gets the whole result.
     """
     team, messages = team_of(comm), list[str]()
-    with team.agreement():
+    refusal = None
+    try:
         study = Study.of(options, None if sweep is None else _swept(sweep))
         folder = None if output is None else typed("output", output, Path)
-    if len(set(team.collect(repr((study, folder))))) > 1:
-        raise InputError("the ranks differ in the options of simulate; every rank must pass the same arguments")
+    except InputError as error:
+        refusal = error
+    require_no_refusal(team, refusal)
+    if team.size > 1:
+        require_same(team, _settings(study) | with_file_identities({"output": folder, "force": bool(force)}))
     result = run_study(study, team, folder, force=force, warn=messages.append)
     for message in messages:
         warnings.warn(message, stacklevel=2)
     return result
+
+
+def _settings(study: Study) -> dict[str, object]:
+    """Return the value that each keyword has once its spelling is settled and its default is filled in."""
+    settings = asdict(study.first)
+    scenario = with_file_identities(settings.pop("scenario"))
+    if settings["pilots"] is None:
+        settings["pilots"] = AUTO
+    sweep = study.swept and {study.swept: list(study.experiments)}
+    return {"preset": study.first.scenario.preset, "sweep": sweep} | scenario | settings
 
 
 def _swept(sweep: object) -> tuple[str, Iterable[float]]:
