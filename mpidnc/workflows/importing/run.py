@@ -19,7 +19,7 @@ from mpidnc.readers.channels.variable import DENSE, require_memory
 from mpidnc.storage.output import new_output
 from mpidnc.storage.snapshot_writer import append_epoch, new_snapshot_file
 from mpidnc.version import VERSION
-from mpidnc.workflows.importing.decibels import suspect_decibels
+from mpidnc.workflows.importing.doubts import doubt_about
 from mpidnc.workflows.importing.inputs import Inputs, Positions, find_inputs, read_positions, read_power
 from mpidnc.workflows.importing.options import DEFAULT_MODULATION, DEFAULT_RX_SNR_DB, ImportOptions
 
@@ -81,7 +81,7 @@ def _import(
         user_power = read_power(inputs.user_power, "user_power", users)
         noise_power = None if inputs.noise_power is None else read_power(inputs.noise_power, "noise_power", antennas)
         channel = read_channel(inputs.channel, lambda done, total: progress(done, 2 * total))
-        if doubt := suspect_decibels(inputs.channel.variable, channel):
+        if doubt := doubt_about(inputs.channel.variable, channel, is_named=options.variable is not None):
             warn(doubt)
         link_power, signal = _received_power(place, channel, user_power, antennas)
         options = _with_defaults(options, warn)
