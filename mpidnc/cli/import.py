@@ -13,7 +13,7 @@ from mpidnc.workflows.importing.run import Summary, import_channel
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "An ARRAY is a variable of CHANNEL_FILE, a file that holds one array, or FILE:VARIABLE."
     add = parser.add_argument
-    add("channel", type=Path, metavar="CHANNEL_FILE", help="MATLAB, Octave, NumPy, HDF5, NetCDF or Matrix Market")
+    add("channel", type=Path, metavar="CHANNEL_FILE", help="MATLAB, Octave, NumPy, HDF5, NetCDF, Matrix Market or text")
     add("-o", "--output", type=Path, required=True, metavar="FILE", help="the snapshot file to write")
     add("--force", action="store_true", help="replace the output if it exists")
     add("--variable", metavar="NAME", help="the channel, as in H, G{2}, run.H or /data/csi (the only one that fits)")
@@ -22,7 +22,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=str.lower,
         metavar="LETTERS",
         help="for each axis n (antennas), k (users), s (snapshots) or c (real and imaginary part), as in nks or "
-        "snnkkss; axes with the same letter merge, and those of length 1 may be left out (nk)",
+        "snnkkss; axes with the same letter merge, and those of length 1 may be left out; in text, nkc means that the "
+        "parts alternate in the columns (nk)",
     )
     add("--imag", metavar="NAME", help="the ARRAY with the channel's imaginary parts, where they are stored apart")
     add("--missing", type=str.lower, choices=MISSING, help='NaN in the channel means "not measured" (an error)')
@@ -38,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
     add = parser.add_argument_group("positions").add_argument
-    add("--rrh-xy", metavar="ARRAY", help="N x 2 or x + iy in metres, or a site list with a row for each antenna")
+    add("--rrh-xy", metavar="ARRAY", help="n x 2 or x + iy in metres, or a site list: one for each antenna or RRH")
     add("--user-xy", metavar="ARRAY", help="K x 2 or x + iy in metres, or a site list with a row for each user")
     add("--site-columns", metavar="NAMES", help="lat=NAME,lon=NAME or x=NAME,y=NAME; NAME may be a number from 0")
     add("--user-site-columns", metavar="NAMES", help="as --site-columns, for the users' list")

@@ -21,7 +21,7 @@ def add_network(parser: argparse.ArgumentParser) -> None:
     add("--wrap", action=argparse.BooleanOptionalAction, help="join opposite sides; --density then fills a square")
 
     add = parser.add_argument_group("RRHs from a site list").add_argument
-    add("--sites", type=Path, metavar="FILE", help="a table, workbook, GeoJSON or GIS file, perhaps zipped")
+    add("--sites", type=Path, metavar="FILE", help="a table, workbook, GeoJSON, GIS file, .npy or .mat[:VARIABLE]")
     add("--site-columns", metavar="NAMES", help="lat=NAME,lon=NAME or x=NAME,y=NAME; NAME may be a number from 0")
 
     add = parser.add_argument_group("users").add_argument

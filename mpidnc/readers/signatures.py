@@ -9,6 +9,7 @@ Kind = TypeVar("Kind")
 GZIP = b"\x1f\x8b"
 ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 PACKED, NEVER_LOADED = "and must be unpacked first", "which is never loaded, as that can run code"
+ARRAY_FILES = {rb"MATLAB \d\.\d MAT-file": "a MAT-file", rb"\x93NUMPY": "a NumPy array"}
 FOREIGN = {  # each is long enough that no table of text begins with it
     rb"\x80[\x02-\x05]": f"a Python pickle, {NEVER_LOADED}",
     rb"PAR1\x15": "a Parquet file",

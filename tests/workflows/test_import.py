@@ -10,6 +10,7 @@ import h5py
 import numpy as np
 import pytest
 import scipy.io
+import scipy.linalg
 from commands import ROOT, python
 from files import complex_normal
 
@@ -169,16 +170,86 @@ DB = 10 * np.log10(GAIN)
         ({"g": DB.astype(np.int8)}, "gains in decibels"),
         ({"g": -DB}, "path losses in decibels"),
         ({"gainOverNoisedB": DB - DB.mean()}, "gains in decibels"),
+        ({"g": DB - np.median(DB)}, "gains in decibels"),
+        ({"g": DB - DB.min() + 1}, "or 10^(dB/20) if it is in decibels"),
+        ({"db": DB / 100}, "gains in decibels"),
+        ({"g": GAIN}, "save their square roots"),
+        ({"g": GAIN * (DISTANCE < 500) + 0j}, "power gains"),
+        ({"pilot_book": np.eye(4)[:, [0, 1, 2, 3, 0]], "count": 4}, "pilot book"),
+        ({"Phi": np.fft.fft(np.eye(4)), "count": 4}, "name it with --variable"),
+        ({"S": scipy.linalg.hadamard(8)[:, :3]}, "pilot book"),
+        ({"H": np.fft.fft(np.eye(4))}, None),
+        ({"H_pilots": H[:, :, 0]}, None),
+        ({"A": H[:, :, 0]}, None),
+        ({"g": H.real[:, :, 0]}, None),
+        ({"g": X.real[:, :, 0]}, None),
+        ({"g": 10 * np.random.default_rng(1).normal(size=(40, 30))}, None),
         ({"g": -np.sqrt(GAIN)}, None),
         ({"feedback": 1000 * X.real[:, 0]}, None),
         ({"g": DB + 1j}, None),
     ],
 )
-def test_decibels_are_warned_of(capsys, variables, advice):
+def test_what_may_be_no_channel_is_warned_of(capsys, variables, advice):
     np.savez("g.npz", **variables)
     imported("g.npz --noise-power 1")
     warning = capsys.readouterr().err
     assert advice in warning if advice else not warning
+
+
+def test_gains_of_many_setups_are_warned_of(capsys):
+    powers = np.abs(H) ** 2
+    decibels = 10 * np.log10(powers)
+    first_is_positive = H.real.copy()
+    first_is_positive[:, :, 0] = np.abs(H[:, :, 0])
+    many_decibels = np.random.default_rng(1).normal(3, 8, (40, 30, 3))
+    for values, doubt in [
+        (powers, "power gains"),
+        (decibels - np.median(decibels), "decibels"),
+        (many_decibels, "decibels"),
+        (first_is_positive, None),
+    ]:
+        np.save("g.npy", values)
+        imported("g.npy --axes nks --noise-power 1")
+        warning = capsys.readouterr().err
+        assert doubt in warning if doubt else not warning
+
+
+def test_one_position_serves_all_antennas_of_an_rrh(capsys):
+    masts = RRH_XY[:6]
+    np.savez("xy.npz", rows=masts, columns=masts.T, points=masts @ [1, 1j], three=masts[:3])
+    np.savetxt("masts.csv", masts, delimiter=",", header="x,y")
+    for source in ("xy.npz:rows", "xy.npz:columns", "xy.npz:points", "masts.csv"):
+        net = imported(f"{ALL} --noise-power 1 --rrh-xy {source}")
+        assert np.array_equal(net["rrh_xy"], masts[np.arange(N) // 2])
+        assert "2 consecutive antennas" in capsys.readouterr().err
+    with pytest.raises(InputError, match="2 sites or of 3"):
+        imported(f"{ALL} --rrh-xy xy.npz:three")
+    with pytest.raises(InputError, match="the channel has 9 users"):
+        imported(f"{ALL} --user-xy xy.npz:three")
+
+
+def test_the_axes_tell_how_many_rrhs_there_are(capsys):
+    np.save("masts.npy", RRH_XY[:6])
+    np.savez("h.npz", rrh_first=H.reshape(6, 2, K, S), antenna_first=H.reshape(2, 6, K, S))
+    line = "h.npz --axes nnks --noise-power 1 --rrh-xy masts.npy --variable"
+    assert np.array_equal(imported(f"{line} rrh_first")["rrh_xy"], RRH_XY[np.arange(N) // 2])
+    assert capsys.readouterr().err == ""
+    with pytest.raises(InputError, match="must be 12 x 2"):
+        imported(f"{line} antenna_first")
+
+
+def test_vectors_and_powers_may_be_text_too():
+    for name, values in (("h", H[:, :, 0]), ("y", Y[:, :, 0])):
+        np.savetxt(f"{name}.txt", values.copy().view(float))
+    np.savetxt("p.txt", P)
+    net = imported("h.txt --axes nkc --received y.txt --user-power p.txt --noise-power 1")
+    assert np.array_equal(net["y"][0], Y[:, :, 0])
+    assert np.array_equal(net["user_power"], P)
+
+
+def test_a_table_of_bare_numbers_is_still_a_site_list():
+    np.savetxt("bs.txt", RRH_XY[:, ::-1])
+    assert np.array_equal(imported(f"{ALL} --rrh-xy bs.txt --site-columns x=1,y=0")["rrh_xy"], RRH_XY)
 
 
 def test_site_lists_in_degrees_share_a_map():

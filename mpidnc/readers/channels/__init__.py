@@ -1,1 +1,1 @@
-"""Arrays in other programs' files: MATLAB, Octave, NumPy, HDF5, NetCDF and Matrix Market."""
+"""Arrays in other programs' files: MATLAB, Octave, NumPy, HDF5, NetCDF, Matrix Market and plain text."""

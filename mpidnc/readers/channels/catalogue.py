@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Self
 
 from mpidnc.errors import InputError
-from mpidnc.readers.channels import foreign
+from mpidnc.readers.channels import delimited, foreign, text
+from mpidnc.readers.channels.cell_arrays import WHEN_JOINED, join_cells
 from mpidnc.readers.channels.choice import choose_channel, only_one
 from mpidnc.readers.channels.formats import read_variables
 from mpidnc.readers.channels.paths import Contents, listing
-from mpidnc.readers.channels.variable import Variable, decoding
+from mpidnc.readers.channels.variable import CELL, Variable, decoding
 from mpidnc.storage.disk import refresh
 
 
@@ -45,7 +46,7 @@ class Catalogue:
                 names = [name for name, variable in survey.found.items() if variable.is_numeric]
                 only_one(contents, survey, names, f"{option} {path}:NAME")
             name = names[0]
-        variable = _numbers_at(contents, name)
+        variable = numbers_at(contents, name)
         self._taken.add(variable.place)
         return variable
 
@@ -57,7 +58,19 @@ class Catalogue:
     def find_channel(self, name: str | None, axes: str | None) -> Variable:
         """By default the one array that could be a channel, among those that `find` has not given out."""
         contents = self._contents(self._home)
-        return choose_channel(contents, self._taken, axes) if name is None else _numbers_at(contents, name)
+        if name is not None:
+            _, variable = contents.follow(name)
+            return join_cells(variable, variable.place) or numbers_at(contents, name)
+        try:
+            return choose_channel(contents, self._taken, axes)
+        except InputError:  # no single array is the channel, but the cells of a cell array may be, together
+            joined = {
+                name: join_cells(item, f"{self._home}: {name}") or item for name, item in contents.variables.items()
+            }
+            channel = choose_channel(Contents(self._home, joined), self._taken, axes)
+            if not channel.cell_axes:
+                raise
+            return channel
 
     def has(self, name: str) -> bool:
         """Whether this path leads anywhere in the channel's file."""
@@ -89,9 +102,13 @@ class Catalogue:
         return self._files[path]
 
     def _contents(self, path: Path) -> Contents:
+        """Plain text counts as a matrix only here, so that `find_positions` leaves it to the reader of site lists."""
         if (contents := self._recognise(path)) is None:
             with decoding(f"{path}:"):
-                raise InputError(f"{path}: {foreign.describe(path)}")
+                if not delimited.is_matrix(text.read_start(path)):
+                    raise InputError(f"{path}: {foreign.describe(path)}")
+                contents = Contents(path, delimited.read_variables(path, self._warn))
+            self._files[path] = contents
         return contents
 
 
@@ -101,11 +118,13 @@ def _exists(path: str) -> bool:
     return os.path.lexists(path)
 
 
-def _numbers_at(contents: Contents, path: str) -> Variable:
+def numbers_at(contents: Contents, path: str) -> Variable:
+    """Follow a path, and require an array of numbers at its end."""
     name, variable = contents.follow(path)
     if variable.members and variable.size:
         inside = listing(contents.survey({name: variable}).found)
-        raise InputError(f"{variable.place} is {variable.kind}; name one array in it: {inside}")
+        joining = f"; {WHEN_JOINED}" if variable.kind == CELL else ""
+        raise InputError(f"{variable.place} is {variable.kind}; name one array in it: {inside}{joining}")
     if not variable.is_numeric:
         raise InputError(f"{variable.place} is {variable.kind}; save the numbers as a plain array")
     if not variable.size:

@@ -6,7 +6,7 @@ from zipfile import ZipFile
 from mpidnc.readers.channels.text import is_gzipped, open_unpacked
 from mpidnc.readers.signatures import FOREIGN, NEVER_LOADED, ZIP, look_up
 
-FORMATS = "a MAT-file, Octave's text, .npy, .npz, HDF5, NetCDF or Matrix Market"
+FORMATS = "a MAT-file, Octave's text, .npy, .npz, HDF5, NetCDF, Matrix Market or a matrix as plain text"
 CONVERT, UNPACK = f"give {FORMATS}", "unpack it first"
 SIGNATURES = {
     rb"Octave-1-[LB]": "Octave's binary format; load it in Octave, and save it with -v7",
@@ -33,7 +33,7 @@ def describe(path: Path) -> str:
         start = file.read(512)
     known = look_up(start, SIGNATURES)
     if is_gzipped(path):
-        return f"is gzipped, and {known}" if known else f"is gzipped, and not Matrix Market or Octave's text; {UNPACK}"
+        return f"is gzipped, and {known}" if known else f"is gzipped, and not a matrix as text; {UNPACK}"
     if start.startswith(ZIP):
         with ZipFile(path) as archive:
             names = archive.namelist()
@@ -45,5 +45,5 @@ def describe(path: Path) -> str:
         return f"is empty; {CONVERT}"
     text = start.decode("utf-16" if start.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig", "ignore")
     if "".join(text.split()).isprintable() and 3 * len(text) > len(start):
-        return f"is text that begins with {text[:24]!r}; {CONVERT}"
+        return f"is text that begins with {text[:24]!r}, and has no row of only numbers near its start; {CONVERT}"
     return f"is binary, in no format that mpidnc knows; {CONVERT}"

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from mpidnc.arrays import Real
 from mpidnc.errors import InputError
 from mpidnc.readers.channels.octave_types import kind_of
-from mpidnc.readers.channels.text import UNENDED, encoding_of, is_gzipped, open_unpacked
+from mpidnc.readers.channels.text import UNENDED, read_bytes
 from mpidnc.readers.channels.variable import (
     CELL,
     DEEPEST,
@@ -34,11 +34,9 @@ from mpidnc.readers.channels.variable import (
     Variables,
     from_parts,
     numbered,
-    require_memory,
     struct_of,
 )
 
-MOST_UNPACKED_BYTES = 2**30
 MOST_VARIABLES = 10**6  # with the members of cells and structs
 MARK = re.compile(r"^\W{1,4}(Created by Octave|name: \w+\s+[#%] type: [\w ]{0,30}(matrix|scalar|cell|struct)\s)", re.M)
 HEADING = re.compile(rb"# name: ([^\n]{0,999})\s{1,99}# type: (?:global )?([^\n]*)")
@@ -71,28 +69,12 @@ def read_variables(path: Path, warn: Callable[[str], None]) -> Variables:
     return variables
 
 
-def _read_bytes(path: Path) -> bytes:
-    """UTF-8 with Unix's line ends, as Octave counts the bytes of its strings."""
-    size = path.stat().st_size
-    if is_gzipped(path):
-        with open_unpacked(path) as file:
-            size = file.seek(MOST_UNPACKED_BYTES + 1)  # which keeps nothing, and stops at the end
-        if size > MOST_UNPACKED_BYTES:
-            raise InputError(f"{path}: unpacks to more than the limit of 1 GiB; unpack it first, or save it with -v7")
-    require_memory(3 * size, f"{path}: its text")
-    with open_unpacked(path) as file:
-        data = file.read()
-    if (encoding := encoding_of(path)) != "utf-8":
-        data = data.decode(encoding, "replace").encode()
-    return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n").replace(b"%", b"#").rstrip(b"\0\x1a")
-
-
 class _File:
     """Finds the variables in one pass. Their numbers are parsed only when they are asked for."""
 
     def __init__(self, path: Path, warn: Callable[[str], None]) -> None:
         self._path, self._warn = path, warn
-        self._data = _read_bytes(path)
+        self._data = read_bytes(path).replace(b"%", b"#")
         self._next = HEADING.search(self._data)
         self._count = 0
 

@@ -1,4 +1,4 @@
-"""Complex numbers whose real and imaginary parts are two variables."""
+"""Complex numbers whose real and imaginary parts are two variables, or columns of a table."""
 
 from dataclasses import replace
 
@@ -30,3 +30,21 @@ def join_parts(real: Variable, imaginary: Variable) -> Variable:
         return Sliced(lambda part: from_parts(a[part], b[part]))
 
     return replace(real, memory=real.memory + imaginary.memory, read=read, is_complex=True)
+
+
+def split_columns(variable: Variable, axes: str) -> Variable:
+    """Give a real table the third axis that `axes` asks for: its parts alternate for nkc, and are its halves for nck.
+
+    Any other variable is returned as it is.
+    """
+    if not variable.is_table or variable.is_complex or len(axes) != 3 or "c" not in axes[1:]:
+        return variable
+    rows, columns = variable.shape
+    if columns % 2:
+        raise InputError(
+            f"{variable.place} is {variable.describe()}, but the letter c in --axes needs an even number of columns, "
+            "for the real and imaginary parts"
+        )
+    shape = (rows, columns // 2, 2) if axes.endswith("c") else (rows, 2, columns // 2)
+    table = np.asarray(variable.load())
+    return replace(variable, shape=shape, read=lambda: table.reshape(shape))

@@ -60,6 +60,14 @@ def read_whole(variable: Variable) -> Complex:
     return _read_part(Series(variable, ""), _load_dense(variable), (slice(0, None),) * len(variable.shape))
 
 
+def read_real(variable: Variable) -> Real:
+    """Read a whole variable, and refuse it if any value has an imaginary part."""
+    values = read_whole(variable)
+    if values.imag.any():
+        raise InputError(f"{variable.place} holds complex numbers, but must hold real ones")
+    return np.asarray(values.real, float)
+
+
 def read_snapshots(series: Series, order: str) -> Iterator[Complex]:
     """Each snapshot of a dense variable, as a matrix with its axes in this order."""
     return _matrices(series, _load_dense(series.variable), order)

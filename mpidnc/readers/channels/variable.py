@@ -60,6 +60,8 @@ class Variable:
     is_complex: bool = False
     members: Callable[[], Members] | None = None  # of a cell array, a struct or a group; opened only if needed
     may_be_reversed: bool = False  # its format does not tell whether Fortran or C wrote it
+    is_table: bool = False  # plain text, whose columns may hold real and imaginary parts
+    cell_axes: int = 0  # how many of the first axes are those of a cell array whose cells were joined
     place: str = ""  # as in "channel.mat: run.H"; set by whoever follows a path to it
 
     @property

@@ -1,1 +1,1 @@
-"""Lists of RRHs and users: delimited text, workbooks, GeoJSON, shapefiles, GeoPackage and KML, also in gzip or zip."""
+"""Lists of RRHs and users: tables, GeoJSON and GIS files, also in gzip or zip, and MATLAB's and NumPy's arrays."""

@@ -3,11 +3,11 @@
 import re
 from enum import Enum
 
-from mpidnc.readers.signatures import FOREIGN, GZIP, ZIP, look_up
+from mpidnc.readers.signatures import ARRAY_FILES, FOREIGN, GZIP, PACKED, ZIP, look_up
 from mpidnc.readers.sites.text import read_text
 
 START_BYTES = 2**14
-HOW_TO_SAVE = "save the sites as CSV, GeoJSON, a workbook, a shapefile, GeoPackage or KML"
+HOW_TO_SAVE = "save the sites as CSV, GeoJSON, a workbook, a shapefile, GeoPackage, KML, .mat or .npy"
 
 
 class Format(Enum):
@@ -34,8 +34,7 @@ SIGNATURES: dict[bytes, Format | str] = {
     rb"(GEOGCS|PROJCS|GEOGCRS|PROJCRS)\[": "a coordinate system (a shapefile's points are in its .shp)",
     rb"\x89HDF": "an HDF5 file",
     rb"CDF[\x01\x02\x05]": "a NetCDF file",
-    rb"MATLAB \d\.\d MAT-file": "a MAT-file",
-    rb"\x93NUMPY": "a NumPy array",
+    **{pattern: f"{words}, {PACKED}" for pattern, words in ARRAY_FILES.items()},  # these come here only from archives
     **FOREIGN,
 }
 XML_ROOTS: dict[str, Format | str] = {

@@ -1,5 +1,6 @@
 """Reads lists of RRHs and of users onto one map in metres."""
 
+import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from mpidnc.arrays import Real
 from mpidnc.errors import InputError
+from mpidnc.readers.sites.arrays import holds_arrays, read_array
 from mpidnc.readers.sites.columns import ColumnNames
 from mpidnc.readers.sites.files import read_positions
 from mpidnc.readers.sites.positions import WGS84, Positions
@@ -23,13 +25,13 @@ class Sites:
 
 def read_sites(path: Path, names: ColumnNames | None = None, projection: Projection | None = None) -> Sites:
     """Positions in a known system go on the map of `projection`, which by default suits these sites."""
-    return _on_map(path, read_positions(read_source(path), names), projection)
+    return _on_map(path, _read(path, names), projection)
 
 
 def read_user_sites(path: Path, columns: str | None, rrhs: Sites | None) -> Sites:
     """A list of users on the map of the RRHs' list, if there is one. `columns` is the text of their option."""
     try:
-        positions = read_positions(read_source(path), None if columns is None else ColumnNames.parse(columns))
+        positions = _read(path, None if columns is None else ColumnNames.parse(columns))
     except InputError as error:  # the same advice holds, with the users' own option
         raise InputError(str(error).replace("--site-columns", "--user-site-columns")) from None
     if rrhs is None:
@@ -41,6 +43,17 @@ def read_user_sites(path: Path, columns: str | None, rrhs: Sites | None) -> Site
     elif positions.system is None and not rrhs.projection.declared:
         raise InputError(f"{path}: is in metres on an unknown map, and the RRHs in degrees or the like; {advice}")
     return _on_map(path, positions, rrhs.projection)
+
+
+def _read(path: Path, names: ColumnNames | None) -> Positions:
+    """Read a file, or FILE:VARIABLE where no file has that whole name."""
+    file, _, variable = str(path).rpartition(":")
+    if not os.path.lexists(path) and os.path.lexists(file):
+        if not holds_arrays(read_source(Path(file)).data):
+            raise InputError(f"{path}: names a variable, but {file} is no MAT-file or .npz; give the file's name alone")
+        return read_array(Path(file), variable, names)
+    source = read_source(path)
+    return read_array(path, None, names) if holds_arrays(source.data) else read_positions(source, names)
 
 
 def _on_map(path: Path, positions: Positions, projection: Projection | None) -> Sites:

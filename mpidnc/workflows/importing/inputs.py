@@ -1,7 +1,9 @@
 """Finds the arrays that an import's options name, and holds them against the channel's shape."""
 
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +14,9 @@ from mpidnc.errors import InputError
 from mpidnc.readers.channels.axes import AXES
 from mpidnc.readers.channels.catalogue import Catalogue
 from mpidnc.readers.channels.parts import join_parts
-from mpidnc.readers.channels.series import Series, read_whole
+from mpidnc.readers.channels.series import Series, read_real
 from mpidnc.readers.channels.variable import Variable
+from mpidnc.readers.sites.arrays import possible_positions
 from mpidnc.readers.sites.columns import ColumnNames
 from mpidnc.readers.sites.site_list import Sites, read_sites, read_user_sites
 from mpidnc.workflows.importing.layout import as_channel, as_vectors
@@ -92,7 +95,7 @@ def read_power(source: Variable | float, field: str, count: int) -> Real:
         if source.size not in (1, count) or source.size != max(source.shape, default=1):
             each = f"{count} {'antennas' if is_noise else 'users'}"
             raise InputError(f"{source.place} is {source.describe()}; give one power, or one for each of the {each}")
-        power, place = _read_real(source), source.place
+        power, place = read_real(source), source.place
     else:
         power, place = np.array(source), option(field)
     (require_positive if is_noise else require_non_negative)(power, place)
@@ -112,41 +115,50 @@ def read_positions(inputs: Inputs, options: ImportOptions) -> Positions:
     projection = lists[0].projection if lists else None
     if projection and not projection.declared and Variable in (type(inputs.rrh_xy), type(inputs.user_xy)):
         raise InputError("one of --rrh-xy and --user-xy is in degrees and the other in metres; give both in one kind")
+    warnings = [warning for sites in lists for warning in sites.warnings]
 
     def read(source: Variable | Path | None, sites: Sites | None, letter: str) -> Real | None:
-        count, things = inputs.channel.count(letter), f"{AXES[letter]}s"
+        if isinstance(source, Variable):
+            found = f"{source.place} is {source.describe()}"
+            return _fit_positions(possible_positions(source), inputs.channel, letter, found, warnings.append)
         if sites is None:
-            return _read_coordinates(source, count, things) if isinstance(source, Variable) else None
-        if len(sites.xy) != count:
-            raise InputError(f"{source}: has {len(sites.xy):,} positions, and the channel has {count:,} {things}")
-        return sites.xy
+            return None
+        found = f"{source}: has {len(sites.xy):,} positions"
+        return _fit_positions([sites.xy], inputs.channel, letter, found, warnings.append)
 
-    return Positions(
-        read(inputs.rrh_xy, rrhs, "n"),
-        read(inputs.user_xy, users, "k"),
-        projection.definition if projection else None,
-        [warning for sites in lists for warning in sites.warnings],
-    )
+    rrh_xy = read(inputs.rrh_xy, rrhs, "n")
+    user_xy = read(inputs.user_xy, users, "k")
+    return Positions(rrh_xy, user_xy, projection.definition if projection else None, warnings)
 
 
-def _read_coordinates(variable: Variable, count: int, things: str) -> Real:
-    """A third coordinate is a height, which plays no part."""
-    if variable.is_complex and variable.size == count and len(variable.long_axes) <= 1:
-        points = read_whole(variable).ravel()
-        return np.column_stack([points.real, points.imag])
-    for shape in (variable.shape, variable.long_axes, (1, *variable.long_axes)):
-        if shape in ((count, 2), (count, 3)):
-            return _read_real(variable).reshape(shape)[:, :2]
-        if shape in ((2, count), (3, count)):
-            return _read_real(variable).reshape(shape)[:2].T
-    raise InputError(
-        f"{variable.place} is {variable.describe()}, but must be {count} x 2, or {count} complex numbers x + iy: "
-        f"metres for each of the channel's {things}"
-    )
+def _fit_positions(readings: list[Real], channel: Series, letter: str, found: str, warn: Callable[[str], None]) -> Real:
+    """Return the reading that fits the channel, with the position of each site repeated for its antennas.
 
-
-def _read_real(variable: Variable) -> Real:
-    values = read_whole(variable)
-    if values.imag.any():
-        raise InputError(f"{variable.place} holds complex numbers, but must hold real ones")
-    return np.asarray(values.real, float)
+    Where several axes have the letter, as in Sionna's arrays, the first of them count the sites. Where the antennas
+    have only one axis, those of an RRH are taken to be consecutive.
+    """
+    count = channel.count(letter)
+    for xy in readings:
+        if len(xy) == count:
+            return xy
+    lengths = [length for length in channel.lengths(letter) if length > 1]
+    is_guess = letter == "n" and len(lengths) == 1
+    if is_guess:
+        fitting = [xy for xy in readings if count % len(xy) == 0]
+    else:
+        fitting = [xy for xy in readings if len(xy) in accumulate(lengths, operator.mul)]
+    if not fitting:
+        or_fewer = ", or one position for each RRH if all have as many antennas" if letter == "n" else ""
+        raise InputError(
+            f"{found}, and the channel has {count:,} {AXES[letter]}s; "
+            f"the positions must be {count} x 2, or {count} complex numbers x + iy{or_fewer}"
+        )
+    sites = len(fitting[0])
+    if len(fitting[-1]) != sites:
+        raise InputError(f"{found}, which could be the positions of 2 sites or of 3; save them as a vector of x + iy")
+    if is_guess:
+        warn(
+            f"{found}, so each position goes to {count // sites:,} consecutive antennas of the {count:,}; "
+            "if they are in another order, give a position for each antenna"
+        )
+    return np.repeat(fitting[0], count // sites, axis=0)

@@ -6,6 +6,7 @@ from itertools import product
 
 from mpidnc.errors import InputError
 from mpidnc.readers.channels.axes import AXES, fit_axes
+from mpidnc.readers.channels.parts import split_columns
 from mpidnc.readers.channels.series import Series
 from mpidnc.readers.channels.variable import Variable
 from mpidnc.workflows.importing.options import ImportOptions
@@ -14,7 +15,13 @@ LONGEST_AXIS = 10**8
 
 
 def as_channel(variable: Variable, options: ImportOptions, warn: Callable[[str], None]) -> Series:
-    shape, given, found = variable.shape, options.axes or "nk", f"{variable.place} is {variable.describe()}"
+    given = options.axes or "nk"
+    variable = split_columns(variable, given)
+    shape = variable.shape
+    found = f"{variable.place} is {variable.describe()}"
+    has_vectors_in_cells = len(given) == variable.cell_axes == len(shape) - 1
+    if has_vectors_in_cells:
+        given += "n"
     if len(shape) < 2:
         raise InputError(f"{found}, but a channel has 2 axes or more: antennas, users and perhaps snapshots")
     axes = fit_axes(shape, given)
@@ -31,7 +38,14 @@ def as_channel(variable: Variable, options: ImportOptions, warn: Callable[[str],
     if "c" in given and not _has_parts(series):
         fault = "it is complex already" if variable.is_complex else f"that axis has length {series.count('c')}, not 2"
         raise InputError(f"{found}, and --axes {given} has c for the real and imaginary parts, but {fault}")
-    if options.axes is None and (variable.may_be_reversed or len(shape) > 2):
+    if options.axes is None and has_vectors_in_cells:
+        warn(f"{found}, and is taken as RRHs x users, with an RRH's antennas in each cell; give --axes nkn, knn or nks")
+    elif options.axes is None and variable.is_table and not variable.is_complex and shape[1] % 2 == 0:
+        warn(
+            f"{found}, and is taken as real; give --axes nkc if real and imaginary parts alternate in its columns, "
+            "nck if all real parts come first, or nk if it is real"
+        )
+    elif options.axes is None and (variable.may_be_reversed or len(shape) > 2):
         warn(f"{found}, and is taken as antennas x users, which its file does not tell; give --axes nk, or kn")
     if len(given) > len(shape) > 2:  # MATLAB drops the last axes of length 1, but squeeze drops any
         warn(
@@ -45,6 +59,7 @@ def as_vectors(variable: Variable, axes: str, channel: Series, received: Series 
     """Axes with the same letter may be merged already, and those of length 1 left out."""
     known = {"n": channel, "k": channel, "s": channel} | ({"t": received} if received else {})
     axes = axes.replace("c", "") if variable.is_complex else axes
+    variable = split_columns(variable, axes)
     merged = "".join(dict.fromkeys(axes))
     layouts = [
         "".join(letter for letter in layout if letter not in absent)

@@ -13,7 +13,7 @@ from commands import python
 from files import write_network
 
 from mpidnc import InputError
-from mpidnc.readers.channels import octave_text
+from mpidnc.readers.channels import octave_text, text
 
 HEADING = "# name: H\n# type: matrix\n# rows: 2\n# columns: 2\n"
 WORKSPACE = """# Created by Octave 7.3.0, Zoë
@@ -83,7 +83,7 @@ REFUSALS = {
     "comments and blanks pass the limit": gzip.compress(b"%%MatrixMarket matrix array real general" + b"\n" * 2**21),
     "is Octave's binary format; load it in Octave, and save it with -v7": b"Octave-1-L\0\1\0\0\0H",
     "is gzipped, and Octave's binary format": gzip.compress(b"Octave-1-L\0"),
-    "is gzipped, and not Matrix Market or Octave's text; unpack it": gzip.compress(b"\x93NUMPY"),
+    "is gzipped, and not a matrix as text; unpack it": gzip.compress(b"\x93NUMPY"),
     "is NetCDF's CDF-5 format; convert it": b"CDF\5\0\0\0\0",
     "is compressed with bzip2": bz2.compress(b"1"),
     "is an Excel workbook": zipped("xl/workbook.xml"),
@@ -108,9 +108,9 @@ def test_a_snapshot_file_needs_no_import(path, load):
         load(write_network(path, 4, 3))
 
 
-@pytest.mark.parametrize("limit", ["MOST_UNPACKED_BYTES", "MOST_VARIABLES"])
-def test_octaves_text_has_limits(path, load, monkeypatch, limit):
-    monkeypatch.setattr(octave_text, limit, 3)
+@pytest.mark.parametrize(("module", "limit"), [(text, "MOST_UNPACKED_BYTES"), (octave_text, "MOST_VARIABLES")])
+def test_octaves_text_has_limits(path, load, monkeypatch, module, limit):
+    monkeypatch.setattr(module, limit, 3)
     path.write_bytes(gzip.compress(WORKSPACE.encode()))
     with pytest.raises(InputError, match="the limit of"):
         load(path)

@@ -158,7 +158,7 @@ def test_matrix_market_warns_of_a_cut_in_its_last_value(path, load):
         (BANNER + "2 2 10000000000000\n1 1 1\n", "GB of memory"),
         (BANNER + "2 100000001 1\n1 1 1\n", "100,000,001 users; the limit is 100,000,000"),
         (BANNER.replace("coordinate", "array") + "10000000 10000000\n1\n", "GB of memory"),
-        ("1,2\n3,4\n", "begins with '1,2.*; give a MAT-file"),
+        ("a,b\nc,d\n", "begins with 'a,b.*; give a MAT-file"),
         ("", "is empty"),
     ],
 )
