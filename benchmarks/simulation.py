@@ -4,15 +4,20 @@ import os
 import subprocess
 import sys
 import time
-from unittest.mock import patch
 
-import mpidnc
 from benchmarks.two_ranks import MPIEXEC, module
+from tests.studies.size_switch import on_both_sides
 
 CELL_FREE = "mpidnc", "simulate", "--preset=cell-free", "--json"
 BOOK = "--setups=200", "--snapshots=100", "--receivers=mmse,dnc"
 LARGE = "--rrhs=100000", "--users=25000", "--density=400", "--setups=1", "--snapshots=10", "--receivers=dnc"
-PREDICTED = [{}, *({"links_per_user": links} for links in (10, 20, 40)), {"links_per_user": 40, "pilots": "auto"}]
+NETWORKS = {
+    "1 antenna": {"rrhs": 800, "users": 200, "density": 400},
+    "4 antennas": {"rrhs": 200, "users": 200, "density": 100, "antennas": 4},
+}
+PILOTS = 0, 10, "auto"
+KEPT = {}, {"d0": 130}, {"rho": 0.03}, {"links_per_user": 10}
+FIGURES = "mean", "median", "p5", "flops_per_block"
 
 
 def measure() -> dict[str, object]:
@@ -21,7 +26,12 @@ def measure() -> dict[str, object]:
     return {
         "the book's experiment": {"seconds": time.perf_counter() - started, "receivers": book["receivers"]},
         "100,000 RRHs": _large(),
-        "prediction": {str(options): _prediction(options) for options in PREDICTED},
+        "prediction": {
+            f"{name}, pilots {pilots}, {kept}": _prediction(network | kept | {"pilots": pilots})
+            for name, network in NETWORKS.items()
+            for pilots in PILOTS
+            for kept in KEPT
+        },
     }
 
 
@@ -34,14 +44,10 @@ def _large() -> dict[str, float]:
     return {"seconds": time.perf_counter() - started, "bytes": 1024 * usage.ru_maxrss}
 
 
-def _prediction(kept: dict[str, object]) -> dict[str, dict[str, float]]:
-    """Mean spectral efficiencies of a network that is small enough for the true SINR, and as if it were not."""
-    options = {"preset": "cell-free", "rrhs": 1600, "users": 400, "density": 400, "setups": 8, "snapshots": 4}
-    options |= kept | {"receivers": "dnc,mmse,p-mmse"}
-    with patch("mpidnc.workflows.simulate.outcome.MOST_JUDGED", 400):
-        true = mpidnc.simulate(**options)
-    with patch("mpidnc.workflows.simulate.setups.MOST_EXACT_PAIRS", 0):  # the shadowing stays the same draw
-        predicted = mpidnc.simulate(**options)
+def _prediction(options: dict[str, object]) -> dict[str, dict[str, float]]:
+    """Return each figure of a network that is treated as large, over the figure with all its links."""
+    small, large = on_both_sides(preset="cell-free", setups=6, snapshots=4, **options)
     return {
-        name: {"true": each.mean, "predicted": predicted.receivers[name].mean} for name, each in true.receivers.items()
+        name: {figure: getattr(large.receivers[name], figure) / getattr(exact, figure) for figure in FIGURES}
+        for name, exact in small.receivers.items()
     }

@@ -11,5 +11,5 @@ for name, each in study.receivers.items():
     share = np.mean(each.spectral_efficiency > 6)  # of setups x users
     print(
         f"{name:7} {each.mean:.2f} ± {each.standard_error:.2f} bit/s/Hz, {each.mean / full.mean:4.0%} of MMSE, "
-        f"{share:4.0%} of users above 6, {each.flops / 1e6:5.2f} Mflop"
+        f"{share:4.0%} of users above 6, {each.flops_per_block / 1e6:4.1f} Mflop per block"
     )

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from mpidnc.radio.pilots import Gains
-from mpidnc.workflows.simulate.receivers import ByCombiner, ByErrorVariance, Local
+from mpidnc.workflows.simulate.receivers import ByCombiner, FullMmse, Local
 
 
 def all_pairs(power):
@@ -47,7 +47,7 @@ def our_sinr(name, knowledge, kept, h, positions):
     """Snapshots x users."""
     users = np.arange(knowledge.gains.shape[1])
     if name == "mmse":
-        return ByErrorVariance(name, knowledge, np.ones_like(kept), positions, users).sinr(h)[0]
+        return FullMmse(knowledge, positions, users).sinr(h)[0]
     if name == "dnc":
-        return ByCombiner(name, knowledge, kept, positions, users).sinr(h)[0]
+        return ByCombiner(knowledge, kept, positions, users).sinr(h)[0]
     return Local([name], knowledge, kept, users).sinr(h)[0]

@@ -166,3 +166,9 @@ def factor_flops(plan: Plan) -> float:
     """Real operations of one factorization, by the method that was used last."""
     scheme = plan._analysed.receivers.latest
     return float(scheme.outline.flops.sum()) if scheme else 0.0
+
+
+def solve_flops(plan: Plan) -> float:
+    """Count the real operations to substitute one vector through the factors of the method that was used last."""
+    scheme = plan._analysed.receivers.latest
+    return float(scheme.outline.solve_flops.sum()) if scheme else 0.0

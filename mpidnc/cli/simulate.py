@@ -10,13 +10,15 @@ from mpidnc.cli.report import Progress, Report, counted, say, warn
 from mpidnc.errors import InputError
 from mpidnc.parallel.team import Team
 from mpidnc.studies.simulation.folder import facts_of
-from mpidnc.studies.simulation.results import Performance, Simulation
+from mpidnc.studies.simulation.results import Performance, Simulation, lower_bounds
 from mpidnc.studies.simulation.study import Study, parse_sweep, run_study
 from mpidnc.workflows.generate.scenario import PRESET_PILOTS
 from mpidnc.workflows.keywords import option
 from mpidnc.workflows.simulate.experiment import AUTO, COHERENCE, OWN_OPTIONS, RECEIVERS, SETUPS, SNAPSHOTS, Experiment
+from mpidnc.workflows.simulate.outcome import LOWER_BOUND, TRUE
 
 COLLECTIVE = True
+FEW_SETUPS = 10  # with fewer, a standard error is itself uncertain by a quarter or more
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,7 +52,7 @@ def run(args: argparse.Namespace, world: Team) -> Report:
     lines = [
         *(_sweep_lines(result, study) if study.swept else []),
         *_setting_lines(result, experiment),
-        f"{'bit/s/Hz per user':<18}{'mean':>7}{'median':>15}{'5 %':>15}{'Mflop':>18}",
+        f"{'bit/s/Hz per user':<18}{'mean':>7}{'median':>15}{'5 %':>15}{'Mflop/block':>22}",
         *(_receiver_line(name, performance) for name, performance in result.receivers.items()),
         *_notes(result),
         f"{f'Wrote {args.output}' if args.output else 'Done'} in {seconds:.1f} s on {counted(world.size, 'rank')}",
@@ -68,11 +70,13 @@ def _pilots(text: str) -> int | str:
 def _sweep_lines(result: Simulation, study: Study) -> list[str]:
     name, values = option(str(study.swept)), list(result.sweep)
     means = "".join(f"{receiver:>8}" for receiver in result.receivers)
-    lines = [f"{name:>18}{'links/user':>12}{'pilots':>8}{means}{f'{study.judge} Mflop':>14}"]
+    lines = [f"{name:>18}{'links/user':>12}{'pilots':>8}{means}{f'{study.judge} Mflop/block':>20}"]
     for value, point in result.sweep.items():
         means = "".join(f"{performance.mean:>8.2f}" for performance in point.receivers.values())
-        flops = point.receivers[study.judge].flops / 1e6
-        lines.append(f"{value:>18g}{point.links_per_user:>12.1f}{point.pilots:>8.1f}{means}{flops:>14,.2f}")
+        flops = point.receivers[study.judge].flops_per_block / 1e6
+        line = f"{value:>18g}{point.links_per_user:>12.1f}{point.pilots:>8.1f}{means}{flops:>20,.2f}"
+        bounded = lower_bounds(point)
+        lines.append(f"{line}  {LOWER_BOUND}: {', '.join(bounded)}" if bounded else line)
     edge = "; that ends the sweep, so a better one may lie beyond" * (result.best in (values[0], values[-1]))
     return [*lines, f"The best mean for {study.judge} is at {name} {result.best:g}{edge}", ""]
 
@@ -94,11 +98,16 @@ def _receiver_line(name: str, figures: Performance) -> str:
         (figures.p5, figures.p5_standard_error),
     )
     cells = "".join(f"{value:>7.2f}{'' if math.isnan(error) else f' ± {error:.2f}':<8}" for value, error in pairs)
-    return f"{name:<18}{cells}{figures.flops / 1e6:>10,.2f}{'  predicted' * (figures.sinr == 'predicted')}"
+    line = f"{name:<18}{cells}{figures.flops_per_block / 1e6:>14,.2f}"
+    return line if figures.sinr == TRUE else f"{line}  {figures.sinr}"
 
 
 def _notes(result: Simulation) -> list[str]:
     setups, users, _ = result.user_xy.shape
     sampled = {name: each.users // setups for name, each in result.receivers.items() if each.users < setups * users}
     notes = [f"{max(sampled.values()):,} users of each setup are sampled for {', '.join(sampled)}"] if sampled else []
+    if 1 < setups < FEW_SETUPS:
+        notes.append(f"standard errors from {setups} setups are rough; {FEW_SETUPS} or more give firm ones")
+    elif setups == 1 and any(not math.isnan(each.standard_error) for each in result.receivers.values()):
+        notes.append("the standard errors come from regions of the one setup, and may be twice too large")
     return [f"Note: {note}" for note in notes + result.approximations]

@@ -47,11 +47,6 @@ class Neighbourhood:
         self._own, self._is_peer = int(np.searchsorted(users, user)), np.zeros(len(users), bool)
         self._is_peer[self._column[kept[self._links]]] = True
 
-    @property
-    def system(self) -> tuple[int, int]:
-        """The antennas and the peers."""
-        return len(self._rrhs) * self._knowledge.antennas, int(self._is_peer.sum())
-
     def sinr(self, h: Complex, receivers: Sequence[str]) -> Iterator[Real]:
         """For each receiver, in each snapshot of h."""
         snapshots, _, antennas = h.shape

@@ -68,7 +68,7 @@ def guess_for_ratio(network: Network, rho: float) -> float:
 
 def guess_for_links(network: Network, links_per_user: float) -> float:
     per_rrh = 0.99 * _count(network, links_per_user) / len(network.rrh_xy)  # the estimate omits the rarest shadowing
-    return MARGIN * _first_rung(network, lambda d0: _expected_links(network, d0) >= per_rrh)
+    return MARGIN * _first_rung(network, lambda d0: expected_links(network, d0) >= per_rrh)
 
 
 def d0_for_ratio(network: Network, loose: Sparsification, rho: float) -> float:
@@ -105,14 +105,15 @@ def _count(network: Network, links_per_user: float) -> int:
     return min(max(round(links_per_user * len(network.user_xy)), 1), network.pairs)
 
 
-def _expected_links(network: Network, d0: float) -> float:
+def expected_links(network: Network, d0: float) -> float:
+    """Estimate how many links within d0 an RRH has on average."""
     return shadowing.expected_links(network.rrh_xy, network.user_xy, d0, network.spread, network.space)
 
 
 def _links(network: Network, d0: float, limit: int) -> Links:
     if not network.spread:
         return find_links(network.rrh_xy, network.user_xy, d0, limit, network.antennas, network.space)
-    per_rrh = _expected_links(network, d0)
+    per_rrh = expected_links(network, d0)
     require_room(d0, per_rrh, network.antennas * len(network.rrh_xy), limit)
     if network.has_correlated_shadowing:
         return correlated_shadowing.draw_links(network, d0)

@@ -12,6 +12,12 @@ def whitener(covariance: Complex) -> Complex:
     return np.linalg.inv(np.linalg.cholesky(covariance))
 
 
+def colouring(covariance: Complex) -> Complex:
+    """Return E with E E^H = covariance for each of the A x A blocks, which may be singular."""
+    values, vectors = np.linalg.eigh(covariance)
+    return np.asarray(vectors * np.sqrt(np.maximum(values, 0))[:, None, :], complex)
+
+
 def adjoint(matrices: Complex) -> Complex:
     return matrices.conj().swapaxes(-1, -2)
 

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import shutil
 import signal
 
 import numpy as np
@@ -11,7 +12,6 @@ from scipy.special import exp1
 
 from mpidnc import InputError, simulate
 from mpidnc.storage.partial.lock import LockedFile
-from mpidnc.studies.simulation.results import performance_of
 from mpidnc.workflows.simulate import outcome, setups
 
 SMALL = {"preset": "cell-free", "rrhs": 40, "users": 12, "rectangle": (400, 400), "pilots": 4}
@@ -19,6 +19,7 @@ SMALL |= {"setups": 5, "snapshots": 3}
 COMMAND = "simulate", "--preset=cell-free", "--rrhs=40", "--users=12", "--rectangle=400,400", "--pilots=4"
 COMMAND += "--setups=5", "--snapshots=3"
 INTERRUPTED = ROOT / "tests" / "programs" / "interrupted_simulation.py"
+STOPPED_BY_RELEASE = ROOT / "tests" / "studies" / "stopped-0.2.0"  # COMMAND, stopped after two setups
 
 
 def rows(path):
@@ -66,7 +67,7 @@ def test_any_rank_count_writes_the_same_files(tmp_path):
     one, three = (facts(*COMMAND, sweep, "-o", tmp_path / f"{n}", ranks=n) for n in (None, 3))
     assert one["receivers"] == three["receivers"] == one["sweep"]["points"][1]["receivers"]
     assert one["sweep"]["best"] == 8
-    assert {"mean", "median", "p5", "standard_error", "flops"} <= set(one["receivers"]["dnc"])
+    assert {"mean", "median", "p5", "standard_error", "flops", "flops_per_block"} <= set(one["receivers"]["dnc"])
     names = ["cdf.png", "summary.json", "sweep.csv", "sweep.png", "users.csv"]
     assert sorted(path.name for path in (tmp_path / "3").iterdir()) == names
     assert all((tmp_path / "None" / name).read_bytes() == (tmp_path / "3" / name).read_bytes() for name in names)
@@ -103,6 +104,23 @@ def test_other_options_neither_take_nor_remove_unfinished_work(tmp_path):
     other = simulate(**SMALL, snr_db=70, output=tmp_path)
     assert other.receivers["dnc"].mean == simulate(**SMALL, snr_db=70).receivers["dnc"].mean
     assert len(list((tmp_path / "unfinished").glob("*.npz"))) == 2
+
+
+@pytest.mark.parametrize("is_predicted", [False, True])
+def test_a_run_that_release_0_2_0_stopped_goes_on_from_its_true_figures_alone(tmp_path, is_predicted):
+    shutil.copytree(STOPPED_BY_RELEASE, tmp_path, dirs_exist_ok=True)
+    second = sorted((tmp_path / "unfinished").glob("*.npz"))[1]
+    with np.load(second) as file:
+        marked = {**file, "efficiency": file["efficiency"] + 100, "is_predicted": is_predicted}
+    np.savez(second, **marked)
+    resumed = simulate(**SMALL, output=tmp_path).receivers
+    for name, fresh in simulate(**SMALL).receivers.items():
+        expected = fresh.spectral_efficiency.copy()
+        if not is_predicted:
+            expected[1] += 100
+        np.testing.assert_allclose(resumed[name].spectral_efficiency, expected, rtol=1e-9, equal_nan=False)
+        assert resumed[name].flops_per_block == fresh.flops_per_block
+    assert not (tmp_path / "unfinished").exists()
 
 
 def test_results_are_protected(tmp_path):
@@ -152,17 +170,6 @@ def test_a_large_networks_prediction_is_labelled_and_close(monkeypatch):
         )
 
 
-def test_standard_errors_are_the_spread_of_repeated_studies():
-    random, cluster = np.random.default_rng(0), np.repeat(np.arange(40)[:, None], 30, axis=1)
-    studies = [
-        performance_of(random.normal(size=(40, 1)) + random.normal(size=(40, 30)), cluster, 0, "true")
-        for _ in range(400)
-    ]
-    for name, error in ("mean", "standard_error"), ("median", "median_standard_error"), ("p5", "p5_standard_error"):
-        spread = np.std([getattr(each, name) for each in studies])
-        assert np.mean([getattr(each, error) for each in studies]) == pytest.approx(spread, rel=0.15)
-
-
 @pytest.mark.parametrize(
     "options",
     [
@@ -177,6 +184,7 @@ def test_standard_errors_are_the_spread_of_repeated_studies():
 def test_odd_networks_give_finite_figures(options):
     for each in simulate(**options, setups=1, snapshots=2).receivers.values():
         assert 0 <= each.p5 <= each.median < 60
+        assert 0 <= each.flops <= each.flops_per_block < 1e12
 
 
 @pytest.mark.parametrize(

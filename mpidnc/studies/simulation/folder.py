@@ -104,7 +104,8 @@ def sweep_rows(result: Simulation, swept: str) -> Iterator[Row]:
     for value, point in result.sweep.items():
         network = {"links_per_user": point.links_per_user, "d0": point.d0, "pilots": point.pilots}
         for name, figures in _figures(point)["receivers"].items():
-            yield {swept: value, "receiver": name, **figures, **network} | {swept: value}
+            last = {"flops_per_block": figures.pop("flops_per_block")}  # the other columns keep their released places
+            yield {swept: value, "receiver": name, **figures, **network, **last} | {swept: value}
 
 
 def _figures(point: Simulation) -> dict[str, Any]:

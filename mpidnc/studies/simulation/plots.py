@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mpidnc.studies.figures import new_figure
-from mpidnc.studies.simulation.results import Simulation
+from mpidnc.studies.simulation.results import Simulation, lower_bounds
+from mpidnc.workflows.simulate.outcome import LOWER_BOUND, PREDICTED
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,7 +26,8 @@ def cdf_figure(result: Simulation) -> "Figure":
     figure, share = new_figure(6, 4.2), np.linspace(0, 1, POINTS + 1)
     axes = figure.add_subplot()
     for name, performance in result.receivers.items():
-        label = f"{name}: mean {performance.mean:.2f}, 5 % {performance.p5:.2f}"
+        title = f"{name} ({LOWER_BOUND})" if performance.sinr == LOWER_BOUND else name
+        label = f"{title}: mean {performance.mean:.2f}, 5 % {performance.p5:.2f}"
         axes.plot(np.nanquantile(performance.spectral_efficiency, share), share, label=label, **STYLES[name])
     axes.set(xlabel=f"{_quantity(result)} (bit/s/Hz)", ylabel="share of users", ylim=(0, 1))
     axes.set_xlim(left=0)
@@ -39,14 +41,17 @@ def sweep_figure(result: Simulation, swept: str) -> "Figure":
     efficiency, cost = figure.subplots(1, 2)
     for name in result.receivers:
         points = [point.receivers[name] for point in result.sweep.values()]
-        mean, error, flops = np.array([(each.mean, each.standard_error, each.flops) for each in points]).T
+        mean, error, flops = np.array([(each.mean, each.standard_error, each.flops_per_block) for each in points]).T
         efficiency.errorbar(values, mean, np.nan_to_num(error), marker=".", capsize=2, label=name, **STYLES[name])
+        if name in lower_bounds(result):
+            bounds = np.where([each.sinr == LOWER_BOUND for each in points], mean, np.nan)
+            efficiency.plot(values, bounds, "^", color=STYLES[name]["color"], label=f"{name} ({LOWER_BOUND})")
         if flops.any():
             cost.semilogy(values, np.where(flops > 0, flops, np.nan), marker=".", **STYLES[name])
     efficiency.axvline(result.best, color="#55626b", linewidth=0.8, label=f"best: {result.best:g}")
     efficiency.set_ylabel(f"mean {_quantity(result)} (bit/s/Hz)")
     efficiency.legend(fontsize="small")
-    cost.set_ylabel("flops per snapshot")
+    cost.set_ylabel("flops per coherence block")
     for axes in (efficiency, cost):
         axes.set_xlabel(AXES.get(swept, swept.replace("_", " ")))
         axes.grid(alpha=0.3)
@@ -55,5 +60,5 @@ def sweep_figure(result: Simulation, swept: str) -> "Figure":
 
 def _quantity(result: Simulation) -> str:
     points = result.sweep.values() or [result]
-    is_predicted = any(each.sinr == "predicted" for point in points for each in point.receivers.values())
-    return f"{'predicted ' * is_predicted}net spectral efficiency"
+    is_predicted = any(each.sinr == PREDICTED for point in points for each in point.receivers.values())
+    return "predicted net spectral efficiency" if is_predicted else "net spectral efficiency"

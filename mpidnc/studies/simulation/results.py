@@ -1,4 +1,4 @@
-"""What a simulation returns, with standard errors that allow for the likeness of one setup's users."""
+"""What a simulation returns: each receiver's figures over all setups."""
 
 import math
 from collections.abc import Sequence
@@ -7,12 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mpidnc.arrays import Offset, Real
-from mpidnc.radio.layout import spatial_order
+from mpidnc.studies.simulation.errors import clusters_of, error_of_mean, error_of_quantile
 from mpidnc.workflows.simulate.experiment import Experiment
-from mpidnc.workflows.simulate.outcome import Outcome
-
-FEWEST_CLUSTERS = 10  # with fewer setups, the regions of each stand in as independent
-FEWEST_IN_A_REGION = 100  # users
+from mpidnc.workflows.simulate.outcome import LOWER_BOUND, Outcome
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,9 +23,10 @@ class Performance:
     median_standard_error: float
     p5_standard_error: float
     flops: float  # real operations to form and factor its systems, for each snapshot
-    sinr: str  # "true" or "predicted"
+    sinr: str  # "true", "predicted" or "lower bound"
     users: int  # that were judged, in all setups
     spectral_efficiency: Real = field(repr=False)  # setups x users; NaN for a user that was not sampled
+    flops_per_block: float  # all its real operations in a coherence block, the detection of the data included
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,46 +43,37 @@ class Simulation:
     best: float | None = None
 
 
+def lower_bounds(result: Simulation) -> list[str]:
+    """Name the receivers whose figures are lower bounds, at any value of a sweep."""
+    points = result.sweep.values() or [result]
+    return [name for name in result.receivers if any(point.receivers[name].sinr == LOWER_BOUND for point in points)]
+
+
 def summarize(experiment: Experiment, outcomes: Sequence[Outcome]) -> Simulation:
-    efficiency, user_xy = np.array([each.efficiency for each in outcomes]), np.array([o.user_xy for o in outcomes])
-    flops, cluster = np.mean([each.flops for each in outcomes], axis=0).tolist(), _clusters(user_xy)
-    sinr = "predicted" if outcomes[0].is_predicted else "true"
-    receivers = {
-        name: performance_of(efficiency[:, index], cluster, flops[index], sinr)
-        for index, name in enumerate(experiment.receivers)
-    }
+    user_xy = np.array([each.user_xy for each in outcomes])
+    cluster = clusters_of(user_xy, users_are_drawn=experiment.scenario.user_sites is None)
+    receivers = {name: _performance(outcomes, index, cluster) for index, name in enumerate(experiment.receivers)}
     links, d0, pilots = np.mean([(each.links, each.d0, each.pilots) for each in outcomes], axis=0).tolist()
     d0 = experiment.scenario.d0 or (None if math.isnan(d0) else d0)
     return Simulation(receivers, links / user_xy.shape[1], d0, pilots, outcomes[0].approximations, user_xy)
 
 
-def performance_of(efficiency: Real, cluster: Offset, flops: float, sinr: str) -> Performance:
+def _performance(outcomes: Sequence[Outcome], index: int, cluster: Offset) -> Performance:
+    """Pool the setups for the receiver with this index."""
+    efficiency = np.array([each.efficiency[index] for each in outcomes])
     judged = ~np.isnan(efficiency)
-    values, cluster = efficiency[judged], cluster[judged]
-    (median, median_error), (p5, p5_error) = (_quantile(values, cluster, share) for share in (0.5, 0.05))
-    mean, error = float(values.mean()), _error_of_mean(values, cluster)
-    return Performance(mean, median, p5, error, median_error, p5_error, flops, sinr, len(values), efficiency)
-
-
-def _clusters(user_xy: Real) -> Offset:
-    """Setups x users: a number that users share where their results depend on each other."""
-    setups, users, _ = user_xy.shape
-    regions = max(min(math.ceil(FEWEST_CLUSTERS / setups), users // FEWEST_IN_A_REGION), 1)
-    region = np.zeros((setups, users), np.int64)
-    for setup in range(setups * (regions > 1)):
-        region[setup, spatial_order(user_xy[setup])] = np.arange(users) * regions // users
-    return region + regions * np.arange(setups)[:, None]
-
-
-def _error_of_mean(values: Real, cluster: Offset) -> float:
-    count, totals = len(np.unique(cluster)), np.bincount(cluster, values - values.mean())
-    return math.sqrt(count / (count - 1) * float(np.sum(totals**2))) / len(values) if count > 1 else math.nan
-
-
-def _quantile(values: Real, cluster: Offset, share: float) -> tuple[float, float]:
-    """With its error by Woodruff's method: that of the share below it, mapped back through the distribution."""
-    value = float(np.quantile(values, share))
-    if math.isnan(error := _error_of_mean(np.asarray(values <= value, float), cluster)):
-        return value, math.nan
-    lower, upper = np.quantile(values, np.clip([share - error, share + error], 0, 1))
-    return value, float(upper - lower) / 2
+    values = efficiency[judged]
+    kinds = [each.sinr[index] for each in outcomes]
+    return Performance(
+        mean=float(values.mean()),
+        median=float(np.quantile(values, 0.5)),
+        p5=float(np.quantile(values, 0.05)),
+        standard_error=error_of_mean(values, cluster[judged]),
+        median_standard_error=error_of_quantile(values, cluster[judged], 0.5),
+        p5_standard_error=error_of_quantile(values, cluster[judged], 0.05),
+        flops=float(np.mean([each.flops for each in outcomes], axis=0)[index]),
+        sinr=LOWER_BOUND if LOWER_BOUND in kinds else kinds[0],
+        users=len(values),
+        spectral_efficiency=efficiency,
+        flops_per_block=float(np.mean([each.flops_per_block[index] for each in outcomes])),
+    )

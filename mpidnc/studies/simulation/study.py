@@ -8,8 +8,9 @@ from typing import Any
 
 from mpidnc.errors import InputError
 from mpidnc.parallel.team import Team
+from mpidnc.radio.network import MOST_EXACT_PAIRS
 from mpidnc.studies.simulation.folder import UNFINISHED, holding, write_results
-from mpidnc.studies.simulation.results import Simulation, summarize
+from mpidnc.studies.simulation.results import Simulation, lower_bounds, summarize
 from mpidnc.workflows.generate.deployment import place_rrhs, read_lists
 from mpidnc.workflows.generate.scenario import RANGES
 from mpidnc.workflows.keywords import option, typed
@@ -82,6 +83,12 @@ def run_study(
         points = dict(zip(study.experiments, map(summarize, experiments, outcomes), strict=True))
         best = max(points, key=lambda value: points[value].receivers[study.judge].mean)
         result = replace(points[best], sweep=points, best=best) if study.swept else points[best]
+        if world.rank == 0 and (bounded := lower_bounds(result)):
+            warn(
+                f"the spectral efficiency of {', '.join(bounded)} is only a lower bound, and may be far too low: with "
+                "known channels the weakest links matter, and this network is too large to simulate them; keep "
+                f"antennas x users within {MOST_EXACT_PAIRS:,}, or give --pilots"
+            )
         with world.agreement():
             if folder and saved and world.rank == 0:
                 write_results(folder, result, study.swept, study.experiments[best])

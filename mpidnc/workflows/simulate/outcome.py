@@ -8,30 +8,33 @@ import numpy as np
 from mpidnc.arrays import Real
 from mpidnc.radio.combining import LOCAL_RECEIVERS
 from mpidnc.workflows.simulate.experiment import Experiment
-from mpidnc.workflows.simulate.receivers import ByCombiner, ByErrorVariance, Local, Receivers
-from mpidnc.workflows.simulate.setups import FADING_STREAM, SAMPLE_STREAM, Setup
+from mpidnc.workflows.simulate.flops import Flops
+from mpidnc.workflows.simulate.receivers import TEST_SYMBOL_ERROR, ByCombiner, ByTestSymbols, FullMmse, Local, Receivers
+from mpidnc.workflows.simulate.setups import FADING_STREAM, SAMPLE_STREAM, SYMBOL_STREAM, Setup
 
 MOST_JUDGED = 200  # users of a setup, by the true SINR, which costs N x K for each
 MOST_JUDGED_NEARBY = 2000  # where the weakest links are not simulated
 VALUES_PER_BATCH, MOST_PER_BATCH = 2**21, 32  # a batch's size depends on the network alone, and so does its rounding
+TRUE, PREDICTED, LOWER_BOUND = "true", "predicted", "lower bound"  # what a receiver's SINR is
 
 
 @dataclass(frozen=True)
 class Outcome:
     efficiency: Real  # receivers x users, in bit/s/Hz and net of pilots; NaN for a user that is not sampled
-    flops: Real  # for each receiver
+    flops: Real  # for each receiver, like the next two
+    flops_per_block: Real
+    sinr: list[str]
     user_xy: Real
     links: int  # that are kept
     d0: float  # NaN for serving clusters
     pilots: int
-    is_predicted: bool
     approximations: list[str]
 
 
 def measure(experiment: Experiment, setup: Setup, number: int, goes_on: Callable[[int], bool]) -> Outcome | None:
     """`goes_on` hears of finished snapshots, and may end the work."""
     scenario, estimator, names = experiment.scenario, setup.estimator, experiment.receivers
-    families = list(_receivers(experiment, setup, scenario.random(number, SAMPLE_STREAM)))
+    families = list(_receivers(experiment, setup, number))
     random, rates = scenario.random(number, FADING_STREAM), [np.zeros(()) for _ in families]
     batch = int(np.clip(VALUES_PER_BATCH // (len(setup.kept) * scenario.antennas + 1), 1, MOST_PER_BATCH))
     for first in range(0, scenario.snapshots, batch):
@@ -40,27 +43,56 @@ def measure(experiment: Experiment, setup: Setup, number: int, goes_on: Callable
         if not goes_on(len(h)) and first + batch < scenario.snapshots:
             return None
 
-    data_share, user_xy = max(1 - setup.pilots / experiment.coherence, 0), setup.network.user_xy
-    efficiency, flops = np.full((len(names), len(user_xy)), np.nan), np.zeros(len(names))
+    data_share = max(1 - setup.pilots / experiment.coherence, 0)
+    symbols = max(experiment.coherence - setup.pilots, 0)
+    efficiency = np.full((len(names), len(setup.network.user_xy)), np.nan)
+    flops: dict[str, Flops] = {}
     for family, rate in zip(families, rates, strict=True):
         rows = np.array([names.index(name) for name in family.names])
-        efficiency[np.ix_(rows, family.users)], flops[rows] = data_share * rate / scenario.snapshots, family.flops()
-    d0, links = setup.d0 or np.nan, int(setup.kept.sum())
-    return Outcome(efficiency, flops, user_xy, links, d0, setup.pilots, not setup.has_all_links, setup.approximations)
+        # A rate that is measured with test symbols may fall just below 0.
+        efficiency[np.ix_(rows, family.users)] = data_share * np.maximum(rate, 0) / scenario.snapshots
+        flops.update(zip(family.names, family.flops(symbols), strict=True))
+    return Outcome(
+        efficiency=efficiency,
+        flops=np.array([flops[name].factoring for name in names], float),
+        flops_per_block=np.array([flops[name].per_block for name in names], float),
+        sinr=[_kind_of_sinr(setup, name) for name in names],
+        user_xy=setup.network.user_xy,
+        links=int(setup.kept.sum()),
+        d0=setup.d0 or np.nan,
+        pilots=setup.pilots,
+        approximations=_approximations(setup, names),
+    )
 
 
-def _receivers(experiment: Experiment, setup: Setup, random: np.random.Generator) -> Iterator[Receivers]:
+def _receivers(experiment: Experiment, setup: Setup, number: int) -> Iterator[Receivers]:
     knowledge, kept, names = setup.estimator.knowledge, setup.kept, experiment.receivers
+    scenario = experiment.scenario
     positions = setup.network.rrh_xy, setup.network.user_xy
     most = MOST_JUDGED if setup.has_all_links else MOST_JUDGED_NEARBY
     everyone = np.arange(len(setup.network.user_xy))
-    judged = np.sort(random.permutation(everyone)[:most])
+    judged = np.sort(scenario.random(number, SAMPLE_STREAM).permutation(everyone)[:most])
     if "dnc" in names and setup.has_all_links:
-        yield ByCombiner("dnc", knowledge, kept, positions, judged)
+        yield ByCombiner(knowledge, kept, positions, judged)
     elif "dnc" in names:
-        yield ByErrorVariance("dnc", knowledge, kept, positions, everyone)
+        yield ByTestSymbols(knowledge, kept, positions, scenario.snapshots, scenario.random(number, SYMBOL_STREAM))
     if "mmse" in names:  # on the same users as dnc, or the two would differ by the luck of the sample
-        users = judged if setup.has_all_links else everyone
-        yield ByErrorVariance("mmse", knowledge, np.ones_like(kept), positions, users)
+        yield FullMmse(knowledge, positions, judged if setup.has_all_links else everyone)
     if local := [name for name in names if name in LOCAL_RECEIVERS]:
         yield Local(local, knowledge, kept, judged)
+
+
+def _kind_of_sinr(setup: Setup, name: str) -> str:
+    if setup.has_all_links:
+        return TRUE
+    return LOWER_BOUND if name in setup.lower_bounds else PREDICTED
+
+
+def _approximations(setup: Setup, names: tuple[str, ...]) -> list[str]:
+    if setup.has_all_links or "dnc" not in names:
+        return setup.approximations
+    measured = (
+        "dnc's SINR is measured with random symbols, without bias and with a standard error of at most "
+        f"{TEST_SYMBOL_ERROR:.2f} bit/s/Hz for one user"
+    )
+    return [*setup.approximations, measured]

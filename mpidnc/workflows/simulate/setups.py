@@ -16,12 +16,10 @@ from mpidnc.radio.scattering import correlation, correlation_root
 from mpidnc.radio.sparsification import Sparsification
 from mpidnc.workflows.generate.deployment import Lists, network_of, place_rrhs, place_users
 from mpidnc.workflows.generate.scenario import Scenario
+from mpidnc.workflows.simulate import reach
 from mpidnc.workflows.simulate.experiment import Experiment
 
-RRH_STREAM, USER_STREAM, SHADOWING_STREAM, PILOT_STREAM, FADING_STREAM, SAMPLE_STREAM = range(6)
-# In a large network, links are simulated up to a multiple of d0, and so far that an RRH hears each pilot several times.
-REACH, USERS_PER_PILOT = 1.5, 8
-REACH_FOR_DISTINCT_PILOTS = 3.0  # whose number is not known beforehand, and grows with d0
+RRH_STREAM, USER_STREAM, SHADOWING_STREAM, PILOT_STREAM, FADING_STREAM, SAMPLE_STREAM, SYMBOL_STREAM = range(7)
 LINK_BYTES, COVARIANCE_BYTES, POINT_BYTES = 300, 110, 600  # peak memory, measured and rounded up
 HIGHEST_SNR = 1e12  # of a link; past it, the error's covariance R - B is lost in rounding
 
@@ -33,6 +31,7 @@ class Setup:
     kept: Mask  # of the estimator's links
     d0: float | None  # None for serving clusters
     pilots: int
+    lower_bounds: tuple[str, ...] = ()  # the receivers that would gain from links that are not simulated
 
     @property
     def has_all_links(self) -> bool:
@@ -40,8 +39,12 @@ class Setup:
 
     @property
     def approximations(self) -> list[str]:
-        far = "the weakest links count by their mean power, as noise and evenly over the pilots"
-        return [far] * (not self.has_all_links) + correlated_shadowing.approximations(self.network)
+        far = (
+            "the weakest links count by their mean power, as noise and evenly over the pilots, "
+            "which moves a predicted figure by under 2 %"
+        )
+        notes = correlated_shadowing.approximations(self.network)
+        return notes if self.has_all_links else [far, *notes]
 
 
 def draw_setup(experiment: Experiment, lists: Lists, number: int, memory: float) -> Setup:
@@ -64,7 +67,7 @@ def draw_setup(experiment: Experiment, lists: Lists, number: int, memory: float)
     kept = links.distance < (d0 or math.inf)
     if experiment.pilots == 0:
         estimator = Estimator.perfect(gains, correlation_root(network, links.rrh, links.user), far_power)
-        return Setup(network, estimator, kept, d0, 0)
+        return Setup(network, estimator, kept, d0, 0, _lower_bounds(network, scenario, links))
     if experiment.pilots is None:
         pilot = assign_distinct_pilots(gains, kept)
     else:  # the users are sorted in space, so they take their turns at random
@@ -80,25 +83,25 @@ def _is_small(network: Network) -> bool:
 
 
 def _simulated_links(network: Network, scenario: Scenario, pilots: int | None, limit: int) -> Sparsification:
-    rrhs, users = len(network.rrh_xy), len(network.user_xy)
     if _is_small(network):
         if network.pairs > limit:
             raise InputError(
                 f"{network.pairs:,} links of {network.antennas:,} antennas are to be simulated, and a rank has memory "
                 f"for {limit:,}; lower --antennas, or use fewer ranks on each host"
             )
-        return Sparsification(
-            math.inf, Links.among(correlated_shadowing.all_lengths(network), math.inf), np.zeros(rrhs)
-        )
-    guess = scenario.d0 or 0
-    if scenario.rho:
-        guess = sparsification.guess_for_ratio(network, scenario.rho)
-    if scenario.links_per_user:
-        guess = sparsification.guess_for_links(network, scenario.links_per_user)
-    reach = guess * (REACH_FOR_DISTINCT_PILOTS if pilots is None else REACH)
-    if pilots:
-        reach = max(reach, sparsification.guess_for_links(network, USERS_PER_PILOT * pilots * rrhs / users))
-    return sparsification.within(network, reach, limit * network.antennas)
+        links = Links.among(correlated_shadowing.all_lengths(network), math.inf)
+        return Sparsification(math.inf, links, np.zeros(len(network.rrh_xy)))
+    return reach.simulated_links(network, scenario, pilots, limit)
+
+
+def _lower_bounds(network: Network, scenario: Scenario, simulated: Links) -> tuple[str, ...]:
+    """Name the receivers that would cancel links that are not simulated, where the channels are known.
+
+    With pilots there are none: the estimate of such a link is lost among the stronger holders of its pilot.
+    """
+    if len(simulated) == network.pairs:
+        return ()
+    return ("mmse",) if reach.has_long_reach(network, scenario, 0) else ("mmse", "p-mmse", "p-rzf")
 
 
 def _threshold(network: Network, scenario: Scenario, simulated: Sparsification) -> float | None:
