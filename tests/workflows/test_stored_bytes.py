@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from commands import MPIEXEC, ROOT, facts, mpidnc, refusal
 from files import dense_answer, overwrite, set_attribute, write_network
-from networks import assert_close
+from networks import assert_close, assert_is_the_dense_answer
 
 from mpidnc.cli.main import main
 from mpidnc.engine import receiver
@@ -172,6 +172,16 @@ def test_partial_work_of_the_last_release_is_refused_and_never_mixed_in(tmp_path
     assert {path: path.read_bytes() for path in released.iterdir()} == before
     run = mpidnc(*command, "--force")
     assert (run.returncode, "resumed" in run.stderr) == (0, False)
+
+
+def test_a_run_that_version_0_2_0_began_is_resumed_unless_it_holds_an_unchecked_mse(tmp_path, capsys):
+    released = shutil.copytree(ROOT / "tests/released", tmp_path / "released")
+    network = released / "snapshots-1.h5"
+    assert main(["detect", str(network), "-o", str(released / "stopped-0.2.0.h5")]) == 0
+    assert "resumed 1 of 4" in capsys.readouterr().err
+    assert_is_the_dense_answer(network, released / "stopped-0.2.0.h5")
+    assert main(["detect", str(network), "-o", str(released / "stopped-0.2.0-mse.h5"), "--mse"]) == 2
+    assert 'mpidnc version: "0.2.0" then' in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("is_external", [False, True])

@@ -191,9 +191,16 @@ def cannot_resume(output: Path, obstacle: str) -> InputError:
     )
 
 
+def _as_of_today(options: dict[str, Any]) -> dict[str, Any]:
+    """Let this version resume a run of 0.2.0, unless that run stores the MSE, which 0.2.0 did not check."""
+    if options.get("mpidnc version") == "0.2.0" and not options.get("mse"):
+        return options | {"mpidnc version": VERSION}
+    return options
+
+
 def _difference(header: Header, shapes: list[dict[str, Any]], options: dict[str, Any]) -> str | None:
     comparisons = [
-        ("with other options (", header.options, options),
+        ("with other options (", _as_of_today(header.options), options),
         ("on another input (", {"epochs": len(header.shapes)}, {"epochs": len(shapes)}),
         *((f"on another input (epochs/{a['name']}, ", a, b) for a, b in zip(header.shapes, shapes, strict=False)),
     ]
