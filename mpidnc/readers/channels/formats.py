@@ -23,7 +23,7 @@ from mpidnc.readers.channels import (
 )
 from mpidnc.readers.channels.variable import Variables
 from mpidnc.readers.signatures import ZIP
-from mpidnc.storage.container import KINDS
+from mpidnc.storage.container import KINDS, open_hdf5
 from mpidnc.storage.disk import refresh
 
 
@@ -56,7 +56,7 @@ def read_variables(path: Path, files: ExitStack, warn: Callable[[str], None]) ->
 
 
 def _open_hdf5(path: Path, files: ExitStack) -> h5py.File:
-    return files.enter_context(h5py.File(path, "r", locking=False))
+    return files.enter_context(open_hdf5(path))
 
 
 def _read_hdf5(path: Path, file: h5py.File) -> Variables:
