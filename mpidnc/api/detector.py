@@ -75,7 +75,7 @@ class Detector:
         with self._analysed.turn():
             for receiver, _, factor in self._each_factor(self._demand._replace(needs_mse=True)):
                 mse, is_sure = receiver.system.mse(factor, receiver.ports.give_x)
-                if (is_sure[0] or factor.number == DOUBLE) and not np.isnan(mse).any():
+                if is_sure[0]:
                     return np.array(mse[0], np.finfo(self._precision).dtype)
         raise AccuracyError(BROKEN)
 

@@ -122,7 +122,7 @@ class Border:
 
         `entries` hold its lower triangle, with zeros above. With p for a panel and b for all below it (Takahashi):
 
-            W = L_pp^-1,   Z_bp = -Z_bb L_bp W,   Z_pp = L_pp^-H (S W - L_bp^H Z_bp)
+            Z_bp L_pp = -Z_bb L_bp,   Z_pp L_pp = -Z_pb L_bp + L_pp^-H S
         """
         front, own = self.front, np.zeros(self.front.pivots)
         matrix, trsm = front.matrix(entries), get_blas_funcs("trsm", (entries,))
@@ -133,13 +133,33 @@ class Border:
                 whole[rows[rows >= width], panel.own_columns] = below
                 whole[:width] = 0 if block is None else np.tril(block)
                 triangle, l_bp = np.split(self._sum_on_grid(whole), [width])
-                w = trsm(1, triangle, np.eye(width, dtype=entries.dtype), lower=True)
-                z_bp = -self._sum_on_grid(self._times_inverse(matrix, panel, l_bp @ w))
-                z_pp = trsm(1, triangle, panel.sign * w - l_bp.conj().T @ z_bp, lower=True, trans_a=2)
+                z_bp = trsm(
+                    -1, triangle, self._sum_on_grid(self._times_inverse(matrix, panel, l_bp)), side=1, lower=True
+                )
+                z_pp = np.asfortranarray(-z_bp.conj().T @ l_bp)
+                _dense.invert_triangle(np.asfortranarray(triangle), panel.positives, z_pp)
                 matrix[panel.rows.start :, panel.columns] = np.vstack([np.tril(z_pp), z_bp])[rows][:, panel.own_columns]
                 own[panel.start : panel.stop] = z_pp.diagonal().real
         front.team.broadcast(own, 0)
         diagonal[front.unknowns[: front.pivots]] = own
+
+    def add_gains(self, factor: list[PanelFactor], weights: Real, by_column: Real, by_row: Real) -> None:
+        """Add up the squares of L as `FactorGains` does. All ranks get the columns' sums, and terms of the rows'."""
+        front = self.front
+        column_sums = np.zeros(front.pivots)
+        for panel, (diagonal, below) in zip(front.panels, factor, strict=True):
+            pivots = slice(panel.start, panel.stop)
+            rows = front.unknowns[front.rows[panel.rows.stop :]]
+            squares = np.square(abs(below), dtype=float)
+            column_sums[pivots][panel.own_columns] += weights[rows] @ squares
+            by_row[rows] += squares.sum(axis=1)
+            if diagonal is not None:
+                rows = front.unknowns[pivots]
+                squares = np.square(abs(np.tril(diagonal)), dtype=float)
+                column_sums[pivots] += weights[rows] @ squares
+                by_row[rows] += squares.sum(axis=1)
+        front.team.sum(column_sums)
+        by_column[front.unknowns[: front.pivots]] = column_sums
 
     def hand_down(self, entries: Complex, children: Sequence[Complex]) -> None:
         """`reduce` backwards: each of the first sources gets the inverse in place of its terms."""

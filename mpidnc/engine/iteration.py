@@ -50,7 +50,7 @@ class IterativeSolver:
 
     def __init__(self, strong: NestedSolver, links: AllLinks, split: Split, antennas: int) -> None:
         self._strong, self._links, self._room, self._strong_room = strong, links, Room(), Room()
-        self.fronts, self.local = links.fronts, LocalSolver(links.fronts, 1)
+        self.fronts, self.local = links.fronts, LocalSolver(links.fronts, 1, strong.local.register_bits)
         self.team, self.teams = strong.team, strong.teams
         self.solve_flops = split.steps * (strong.solve_flops + 16 * len(self.fronts.entry_row))
         self.most_steps = int(min(STALL * max(split.steps, 20), MOST_STEPS))

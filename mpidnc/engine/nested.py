@@ -16,9 +16,10 @@ from mpidnc.arrays import Real, Reals
 from mpidnc.engine.analysis import Analysis
 from mpidnc.engine.border import PanelFactor
 from mpidnc.engine.levels import form_borders
+from mpidnc.kernels._table import register_bits
 from mpidnc.kernels.numbers import Blocks, Number, arithmetic, real_zeros
 from mpidnc.parallel.team import Buffer, Team
-from mpidnc.solver.local import LocalFactor, LocalSolver
+from mpidnc.solver.local import FactorGains, LocalFactor, LocalSolver
 from mpidnc.solver.steps import step_seconds
 
 
@@ -44,7 +45,9 @@ class NestedSolver:
 
     def __init__(self, analysis: Analysis, team: Team) -> None:
         self.fronts, self._analysis = analysis.fronts, analysis
-        self.local = LocalSolver(self.fronts, analysis.levels[0].border)
+        # The ranks exchange rows of padded vectors, so all pad alike, whatever their own processors are.
+        widest_registers = int(team.counts(register_bits()).max())
+        self.local = LocalSolver(self.fronts, analysis.levels[0].border, widest_registers)
         self.borders, self.teams = form_borders(analysis, self.local.seconds, team)  # the caller frees the teams
         self.team = self.teams[-1]
         self.solve_flops = float(analysis.outline.solve_flops.sum())
@@ -63,11 +66,18 @@ class NestedSolver:
 
     def solve(self, factor: Factor, z: Blocks) -> None:
         """Turn a right-hand side into the solution: eliminate towards the root, then substitute back."""
-        borders = list(zip(self.borders, factor.borders, strict=True))
+        self.eliminate(factor, z)
+        self.substitute(factor, z)
+
+    def eliminate(self, factor: Factor, z: Blocks) -> None:
+        """Replace z with L^-1 z, from the clusters to the root."""
         self.local.forward(factor.clusters, z)  # step 2
-        for border, panels in borders:
+        for border, panels in zip(self.borders, factor.borders, strict=True):
             border.eliminate(panels, z[0])  # step 3
-        for border, panels in reversed(borders):
+
+    def substitute(self, factor: Factor, z: Blocks) -> None:
+        """Replace z with L^-H S z, from the root to the clusters."""
+        for border, panels in zip(self.borders[::-1], factor.borders[::-1], strict=True):
             border.solve(panels, z[0])  # step 4
         self.local.backward(factor.clusters, z)  # steps 5 and 6
 
@@ -91,6 +101,14 @@ class NestedSolver:
             del outer
         self.local.invert(factor.clusters, diagonal)
         return diagonal
+
+    def factor_gains(self, factor: Factor, weights: Real) -> FactorGains:
+        """Sum the squares of the entries of L. Each row's sum is left on its owner alone."""
+        gains = self.local.factor_gains(factor.clusters, weights)
+        for border, panels in zip(self.borders, factor.borders, strict=True):
+            border.add_gains(panels, weights[0, :, 0], gains.by_column[0, :, 0], gains.by_row[0, :, 0])
+        self.sum_on_owners(gains.by_row)
+        return gains
 
     def subtract_product(self, factor: Factor, z: Blocks, residual: Blocks) -> None:
         """residual -= A z, and leave each row on its owner alone."""

@@ -9,6 +9,7 @@ from mpidnc.arrays import Index, Real
 from mpidnc.engine.placement import Placement
 from mpidnc.engine.process_grid import ProcessGrid
 from mpidnc.engine.workload import IterationLoad, LevelLoad, workload
+from mpidnc.kernels._table import register_bits
 from mpidnc.kernels.numbers import DOUBLE, Number, padded
 from mpidnc.solver._dense import STAIR_WIDTH
 from mpidnc.solver.fronts import Fronts
@@ -51,7 +52,7 @@ def predict(
     iteration: IterationLoad | None = None,
 ) -> tuple[Prediction, Real]:
     """With each rank's flops in the factorization. With an `iteration`, the fronts are those of the strong links."""
-    load, width = workload(fronts, run_of, placement), padded(vectors, machine.number)
+    load, width = workload(fronts, run_of, placement), padded(vectors, machine.number, register_bits())
     clocks, everyone = Clocks(len(load.flops), width, machine), slice(0, len(load.flops))
     links = load.links + (iteration.links if iteration else 0)
     if len(load.flops) > 1:  # values come from the ranks that read them, and estimates go to those that write them

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from mpidnc.engine.iteration import IterativeSolver
 from mpidnc.engine.system import JointSystem, Scale
-from mpidnc.kernels.numbers import DOUBLE, SINGLE, Blocks, Number, in_lanes, lanes_of, plain_of
+from mpidnc.kernels.numbers import DOUBLE, SINGLE, Blocks, Number, in_lanes, lanes_of
 from mpidnc.parallel.stopwatch import timed
 from mpidnc.parallel.transfer import Transfer
 
@@ -117,7 +117,7 @@ class Receiver:
                 ports.give_omega(solution.z, estimates["omega"])
             if "mse" in estimates and solution.is_accurate.any():
                 estimates["mse"][:], is_sure = system.mse(factor, ports.give_x)
-                estimates["solved"] &= is_sure | (plain_of(number) == DOUBLE)
+                estimates["solved"] &= is_sure
 
     def _redo(self, h: Blocks, y: Blocks, scale: Scale, may_use_lanes: bool, estimates: Estimates) -> None:
         """A block in double takes as many bytes as one in single."""

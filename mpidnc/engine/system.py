@@ -82,10 +82,10 @@ class JointSystem:
     def mse(self, factor: Factor, give: Transfer) -> tuple[Real, Mask]:
         """Snapshots x the users that `give` takes the `users` to, and as `user_mse`. It overwrites the last z."""
         assert isinstance(self.solver, NestedSolver)
-        own, is_sure = user_mse(self.solver, factor, self.users.rows)
-        column = np.empty((len(own), self.size, 1), complex)  # to travel like a solution
-        column[:, self.users.rows, 0] = own
-        return give(column, np.empty((len(own), give.target.size, 1), complex))[:, :, 0].real, is_sure
+        found = user_mse(self.solver, factor, self.users.rows)
+        by_row = np.empty((len(found.values), self.size))
+        by_row[:, self.users.rows] = found.values
+        return give.reals(by_row, np.empty((len(by_row), give.target.size))), found.is_accurate
 
     def _solve(self, factor: Factor, given: Blocks, take: Transfer, scale: Real | None, sign: int) -> Solution:
         """The wanted rows are those of this sign."""

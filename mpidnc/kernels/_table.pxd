@@ -56,11 +56,12 @@ cdef extern from "table.h" nogil:
         const char* factor
 
     ctypedef struct Kernels:
-        int size, lanes, pack
+        int size, lanes
         bint is_single
         void multiply(const Product*) noexcept nogil
         void divide(const Division*) noexcept nogil
         void cholesky(Columns, int, double) noexcept nogil
+        void invert_block(Columns, Columns, int, double) noexcept nogil
         void mirror(Columns, int, int) noexcept nogil
         void set(char*, double) noexcept nogil
         void add_triangle(const Places*, Columns) noexcept nogil
@@ -70,7 +71,8 @@ cdef extern from "table.h" nogil:
         void forward(const Sparse*, Columns, int) noexcept nogil
         void backward(const Sparse*, Columns, int) noexcept nogil
         void subtract_product(const Sparse*, Columns, Columns, int) noexcept nogil
-        void add_gains(const Sparse*, const double*, double*) noexcept nogil
+        void add_gains(const Sparse*, double*) noexcept nogil
+        void add_factor_gains(const Sparse*, const double*, double*, double*) noexcept nogil
         void lower_influence(const Sparse*, const double*, double*) noexcept nogil
         void load(Columns, const Snapshots*, Scale, int, int) noexcept nogil
         void store(const Snapshots*, Columns, int, int) noexcept nogil

@@ -1,12 +1,11 @@
 from mpidnc.arrays import Index, Mask, Real, Reals
-from mpidnc.kernels.numbers import Blocks, Number
+from mpidnc.kernels.numbers import Blocks
 
 WIDEST_BITS: int
 
 def register_bits() -> int: ...
 def use_registers(wanted: int) -> None: ...
 def flush_subnormals(wanted: bool) -> bool: ...
-def pack_of(dtype: Number) -> int: ...
 def copy(
     target: Blocks,
     target_rows: Index | None,

@@ -27,10 +27,6 @@ def flush_subnormals(bint wanted):
     return c_flush_subnormals(wanted)
 
 
-def pack_of(dtype):
-    return kernels_of(dtype).pack
-
-
 cdef const Kernels* kernels_of(dtype) except NULL:
     if dtype.kind == "c":
         return copy_for(bits, dtype.itemsize == 8, False)

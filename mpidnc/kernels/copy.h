@@ -57,9 +57,9 @@ enum { TILE_PACKS = BITS == 512 ? 4 : 3, TILE_SUMS = BITS == 512 ? 12 : 6, TILE_
 #include "vectors.h"
 
 const Kernels KERNELS = {
-    sizeof(number), LANES, SINGLE, PACK,
-    multiply, divide, cholesky, mirror,
+    sizeof(number), LANES, SINGLE,
+    multiply, divide, cholesky, invert_block, mirror,
     set, add_triangle, take_triangle, subtract_outer, add_quadratic,
-    forward, backward, subtract_product, add_gains, lower_influence,
+    forward, backward, subtract_product, add_gains, add_factor_gains, lower_influence,
     load, store, move, combine, add_squares,
 };

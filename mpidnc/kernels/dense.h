@@ -211,6 +211,29 @@ KERNEL void cholesky(Columns a, int size, double sign)
     }
 }
 
+/* Solve Z L = U + sign L^-H for a small Hermitian Z, which takes the place of U. Only U's lower triangle counts.
+ * Each column is mirrored before the next one uses it, so that rounding errors stay Hermitian and cancel later. */
+KERNEL void invert_block(Columns z, Columns triangle, int size, double sign)
+{
+    z.index = triangle.index = NULL;
+    for (int j = size - 1; j >= 0; j--) {
+        const number *l = COLUMN(triangle, j);
+        part reciprocal = 1 / RE(l[j]);
+        for (int i = size - 1; i >= j; i--) {
+            number x = COLUMN(z, j)[i], by_im = {0};
+            for (int k = j + 1; k < size; k++) {
+                x = minus_times(x, COLUMN(z, k)[i], RE(l[k]));
+                by_im = minus_times(by_im, COLUMN(z, k)[i], IM(l[k]));
+            }
+            x = plus(x, times_i(by_im));
+            if (i == j)
+                x = NUMBER(RE(x) + constant(sign) * reciprocal, constant(0));
+            COLUMN(z, j)[i] = x = times(x, reciprocal);
+            COLUMN(z, i)[j] = in_form(x, 1, CONJUGATE);
+        }
+    }
+}
+
 /* Make a matrix Hermitian in its first rows, from the lower part of its first columns. */
 KERNEL void mirror(Columns a, int rows, int columns)
 {

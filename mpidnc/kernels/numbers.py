@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mpidnc.arrays import Index, Real, Reals
+from mpidnc.arrays import Real, Reals
 from mpidnc.kernels import _table
 
 Number = np.dtype[Any]
@@ -43,15 +43,20 @@ def lanes_of(number: Number) -> int:
     return number.itemsize // plain_of(number).itemsize
 
 
-def padded(vectors: int, number: Number) -> int:
-    """The kernels take vectors in whole registers."""
-    return vectors + -vectors % _table.pack_of(number)
+def padded(vectors: int, number: Number, bits: int) -> int:
+    """Round a count of vectors up to whole registers of so many bits, which is how the kernels take them."""
+    per_register = max(bits // (8 * number.itemsize), 1)
+    return vectors + -vectors % per_register
+
+
+def reals_of(blocks: Blocks) -> Reals:
+    """View the same memory as reals, which lengthens the last axis."""
+    return blocks.view(np.finfo(plain_of(blocks.dtype)).dtype)
 
 
 def parts(blocks: Blocks) -> Reals:
-    """The same memory as blocks x lanes x rows x vectors x 2 reals."""
-    reals = blocks.view(np.finfo(plain_of(blocks.dtype)).dtype)
-    return np.moveaxis(reals.reshape(*blocks.shape, 2, lanes_of(blocks.dtype)), -1, 1)
+    """View the same memory as blocks x lanes x rows x vectors x 2 reals."""
+    return reals_of(blocks).reshape(*blocks.shape, 2, lanes_of(blocks.dtype)).transpose(0, 4, 1, 2, 3)
 
 
 def zeroed(blocks: Blocks) -> Blocks:
@@ -71,10 +76,11 @@ def real_zeros(like: Blocks, rows: int) -> Reals:
     return reals
 
 
-def by_snapshot(reals: Reals, rows: Index, snapshots: int) -> Real:
-    """Snapshots x these rows, from blocks x rows x lanes."""
-    chosen = reals.take(rows, axis=1).transpose(0, 2, 1).astype(float, order="C")
-    return chosen.reshape(len(reals) * reals.shape[2], len(rows))[:snapshots]
+def by_snapshot(reals: Reals, snapshots: int) -> Real:
+    """Turn blocks x rows x lanes into snapshots x rows."""
+    blocks, rows, lanes = reals.shape
+    by_lane = np.ascontiguousarray(reals.transpose(0, 2, 1), float)
+    return by_lane.reshape(blocks * lanes, rows)[:snapshots]
 
 
 class Room:

@@ -119,7 +119,7 @@ KERNEL void subtract_product(const Sparse *matrix, Columns z, Columns residual, 
     OVER_COLUMNS(product_packs, residual, product_block(matrix, u, vectors, z, residual))
 }
 
-/* The next two have a double for each unknown and lane, and g = |a|² for each entry. */
+/* The next three have a double for each unknown and lane, and g = |a|² for each entry. */
 #define OVER_GAINS(...)                                                                    \
     const Sparse m = *matrix;                                                              \
     for (ptrdiff_t u = m.first; u < m.end; u++)                                            \
@@ -131,15 +131,19 @@ KERNEL void subtract_product(const Sparse *matrix, Columns z, Columns residual, 
             __VA_ARGS__                                                                    \
         }
 
-/* The sum of g over each unknown's entries. With a weight, of g weight[row] over those in its column. */
-KERNEL void add_gains(const Sparse *matrix, const double *restrict weight, double *restrict sums)
+/* The sum of g over each unknown's entries. */
+KERNEL void add_gains(const Sparse *matrix, double *restrict sums)
 {
-    OVER_GAINS(if (weight) {
-        EACH(l, LANES) sums[column + l] += g[l] * weight[row + l];
-    } else {
-        EACH(l, LANES) sums[column + l] += g[l];
-        EACH(l, LANES) sums[row + l] += g[l];
-    })
+    OVER_GAINS(EACH(l, LANES) sums[column + l] += g[l];
+        EACH(l, LANES) sums[row + l] += g[l];)
+}
+
+/* For columns of L: the sum of g weight[row] over each column, and the sum of g over each row. */
+KERNEL void add_factor_gains(
+    const Sparse *matrix, const double *restrict weight, double *restrict by_column, double *restrict by_row)
+{
+    OVER_GAINS(EACH(l, LANES) by_column[column + l] += g[l] * weight[row + l];
+        EACH(l, LANES) by_row[row + l] += g[l];)
 }
 
 /* Lower each bound on |A^-1 e_u|², given those sums. For a neighbour v, A e_v / a is e_u and little else, so

@@ -70,13 +70,14 @@ typedef struct {
     const char *factor;
 } Weights;
 
+/* A count of vectors must fill whole registers. */
 typedef struct {
     int size, lanes, is_single; /* of a number: its bytes, and its snapshots */
-    int pack;                   /* the count of vectors must be a multiple of this */
 
     void (*multiply)(const Product *);
     void (*divide)(const Division *);
     void (*cholesky)(Columns, int size, double sign);
+    void (*invert_block)(Columns z, Columns triangle, int size, double sign);
     void (*mirror)(Columns, int rows, int columns);
 
     void (*set)(char *, double);
@@ -88,7 +89,8 @@ typedef struct {
     void (*forward)(const Sparse *, Columns z, int vectors);
     void (*backward)(const Sparse *, Columns z, int vectors);
     void (*subtract_product)(const Sparse *, Columns z, Columns residual, int vectors);
-    void (*add_gains)(const Sparse *, const double *weight, double *sums);
+    void (*add_gains)(const Sparse *, double *sums);
+    void (*add_factor_gains)(const Sparse *, const double *weight, double *by_column, double *by_row);
     void (*lower_influence)(const Sparse *, const double *sums, double *bound);
 
     void (*load)(Columns, const Snapshots *, Scale, int count, int vectors);

@@ -8,7 +8,7 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from mpidnc.arrays import Real
+from mpidnc.arrays import Mask, Real
 from mpidnc.errors import InputError
 
 T = TypeVar("T")
@@ -57,6 +57,12 @@ class Team:
         buffer = np.array(flags, np.uint8)
         self.maximum(buffer)
         return [bool(flag) for flag in buffer]
+
+    def any_of(self, flags: Mask) -> Mask:
+        """Tell for each entry of an array whether any rank has it set."""
+        buffer = flags.astype(np.uint8)
+        self.maximum(buffer)
+        return buffer.view(bool)
 
     def exchange(self, outgoing: Buffer, sent: Counts, incoming: Buffer, received: Counts, purpose: str) -> None:
         """Send `sent[r]` rows to each rank r and take `received[r]` from it, both in the order of the ranks."""

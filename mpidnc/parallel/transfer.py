@@ -42,6 +42,16 @@ class Transfer:
             copy(target, self.target.moved, incoming, None, scale, adds)
         return target
 
+    def reals(self, source: Real, target: Real) -> Real:
+        """Move one real number for each row and snapshot. Both arrays are snapshots x rows."""
+        target[:, self.target.kept] = source.take(self.source.kept, axis=1)
+        if self.team.size > 1:
+            outgoing = source.T.take(self.source.moved, axis=0)
+            incoming = np.empty((len(self.target.moved), len(source)))
+            self.team.exchange(outgoing, self.source.counts, incoming, self.target.counts, "exchanged")
+            target[:, self.target.moved] = incoming.T
+        return target
+
     def reversed(self) -> "Transfer":
         return Transfer(self.team, self.target, self.source)
 

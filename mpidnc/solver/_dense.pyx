@@ -6,8 +6,6 @@ The pivots are its unknowns from `first` on, and `boundary` names those of the o
 
 import numpy as np
 
-from libc.string cimport memset
-
 from mpidnc.kernels._table cimport (
     CONJUGATE, PLAIN, Coefficients, Columns, Division, Form, Product,
     as_is, at, block, column_range, columns_of, row_range, transposed, view,
@@ -17,6 +15,7 @@ from mpidnc.kernels.blas cimport gemm, herk
 cdef enum:
     STEP = 24  # columns of a staircase that are taken as a rectangle
     NARROW = 24  # a panel is halved down to this width, so that products do most of the work
+    TINY = 8  # the width from which a block of the inverse is found entry by entry
     FOR_BLAS = 64  # a product goes to BLAS from this many terms and columns on
 
 STAIR_WIDTH = STEP
@@ -123,28 +122,30 @@ cdef inline void take_out(Matrix own, double sign, Matrix below, Matrix z, const
     z.kernels.multiply(&product)
 
 
-cdef void invert(Matrix panel, int positives, Matrix inverse) noexcept nogil:
+cdef void invert(Matrix panel, int positives, Matrix inverse, double keep) noexcept nogil:
     """Extend Z = A^-1 from the boundary to the whole front. With p for a few pivots and b for all below (Takahashi):
 
-    Z_bp = -Z_bb L_bp L_pp^-1,   Z_pp = (L_pp^-H S - Z_pb L_bp) L_pp^-1
+    Z_bp L_pp = U_bp - Z_bb L_bp,   Z_pp L_pp = U_pp - Z_pb L_bp + L_pp^-H S
+
+    U is `keep` times what the pivots' columns of `inverse` hold. The second equation is this same task, on L_pp alone.
     """
-    cdef int end = panel.columns, rows = panel.rows, first, j
-    cdef int width = 4 * NARROW if is_for_blas(panel, end // 3) else NARROW
+    cdef int end = panel.columns, rows = panel.rows, first
+    cdef int width = 4 * NARROW if is_for_blas(panel, end // 3) else NARROW if rows > NARROW else TINY
     cdef Matrix triangle, below, z_pp, z_bp
     while end:
         first = max(end - width, positives if end > positives else 0)
         triangle, below = block(panel, first, end, first, end), block(panel, end, rows, first, end)
         z_pp, z_bp = block(inverse, first, end, first, end), block(inverse, end, rows, first, end)
-        subtract_product(z_bp, block(inverse, end, rows, end, rows), below, 0)
+        subtract_product(z_bp, block(inverse, end, rows, end, rows), below, keep)
         divide_by_lower(z_bp, triangle, PLAIN)
-        for j in range(z_pp.columns):
-            memset(at(z_pp, 0, j), 0, z_pp.rows * panel.kernels.size)
-            panel.kernels.set(at(z_pp, j, j), 1)
         panel.kernels.mirror(columns_of(z_pp), rows - first, z_pp.columns)
-        divide_by_upper(z_pp, triangle, CONJUGATE, 1 if first < positives else -1)
-        subtract_product(z_pp, block(inverse, first, end, end, rows), below, 1)
-        divide_by_lower(z_pp, triangle, PLAIN)
-        panel.kernels.mirror(columns_of(z_pp), z_pp.rows, z_pp.columns)
+        subtract_product(z_pp, block(inverse, first, end, end, rows), below, keep)
+        if z_pp.columns > TINY:
+            invert(triangle, z_pp.columns if first < positives else 0, z_pp, 1)
+        else:
+            panel.kernels.invert_block(
+                columns_of(z_pp), columns_of(triangle), z_pp.columns, 1 if first < positives else -1
+            )
         end = first
 
 
@@ -217,3 +218,8 @@ def substitute_forward(triangle, z):
 def substitute_backward(triangle, int positives, z):
     """z (pivots x T) = L^-H S z"""
     backward(view(triangle), positives, view(z.T), 0, NULL)
+
+
+def invert_triangle(triangle, int positives, inverse):
+    """Solve Z L = U + L^-H S for a Hermitian Z. `inverse` holds the lower triangle of U, and then all of Z."""
+    invert(view(triangle), positives, view(inverse), 1)

@@ -32,17 +32,14 @@ def subtract_product(Forest forest, factors, solution, residual):
             )
 
 
-def add_gains(Forest forest, factors, const double[:, :, ::1] weights, double[:, :, ::1] sums):
+def add_gains(Forest forest, factors, double[:, :, ::1] sums):
     cdef Blocks entries = blocks_of(factors.entries)
-    cdef const double* weight = NULL
     cdef Sparse columns
     cdef int number
     with nogil:
         for number in range(entries.count):
             columns = forest.columns_between(0, sums.shape[1], numbers_of(entries, entries, number, NULL, NULL))
-            if weights is not None:
-                weight = &weights[number, 0, 0]
-            entries.first.kernels.add_gains(&columns, weight, &sums[number, 0, 0])
+            entries.first.kernels.add_gains(&columns, &sums[number, 0, 0])
 
 
 def lower_influence(Forest forest, factors, const double[:, :, ::1] sums, double[:, :, ::1] bounds):

@@ -2,6 +2,7 @@
 
 import weakref
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,14 +20,22 @@ class LocalFactor:
     panels: Blocks  # the dense columns of L, front after front
 
 
+class FactorGains(NamedTuple):
+    """Sums over the entries of L, which tell how large its rounding errors are. Both are blocks x n x lanes."""
+
+    by_column: Real  # of |L_ij|², times a weight for row i
+    by_row: Real  # of |L_ij|²
+
+
 class LocalSolver:
     """Factors and substitutes through the first `count` fronts. The others are borders, which are the caller's.
 
     Vectors are blocks x n x T in the factor's number type, with a row for each of `fronts.unknown`.
     """
 
-    def __init__(self, fronts: Fronts, count: int) -> None:
+    def __init__(self, fronts: Fronts, count: int, register_bits: int) -> None:
         self.fronts = fronts
+        self.register_bits = register_bits  # to which vectors are padded; at least this processor's
         is_own = np.arange(len(fronts.parent)) < count
         self._factor_start = np.append(0, np.cumsum(is_own * fronts.pivots * (fronts.pivots + fronts.boundary_size)))
         self._update_start, self._stack_size = _symbolic.stack_updates(fronts.parent, is_own * fronts.boundary_size**2)
@@ -41,7 +50,8 @@ class LocalSolver:
     def workspace(self, factor: LocalFactor, count: int, room: Room | None = None) -> Blocks:
         """Two arrays for `count` vectors. Unless they have a `room` of their own, the next call overwrites them."""
         number, rows = factor.entries.dtype, len(self.fronts.unknown)
-        return (room or self._vectors).take((2, len(factor.entries), rows, padded(count, number)), number)
+        width = padded(count, number, self.register_bits)
+        return (room or self._vectors).take((2, len(factor.entries), rows, width), number)
 
     def numbers_for(self, vectors: int) -> int:
         """That a block takes: the factor, the updates, a front of the inverse, and vectors here and at the caller's."""
@@ -86,10 +96,17 @@ class LocalSolver:
     def subtract_product(self, factor: LocalFactor, z: Blocks, residual: Blocks) -> None:
         _forest.subtract_product(self._forest, factor, z, residual)
 
-    def gains(self, factor: LocalFactor, weights: Real | None = None) -> Real:
-        """Blocks x n x lanes: the sum of |a|² over each unknown's entries, or over its later ones times `weights`."""
+    def gains(self, factor: LocalFactor) -> Real:
+        """Return the sum of |a|² over each unknown's entries, as blocks x n x lanes."""
         gains = np.zeros((len(factor.entries), len(self.fronts.unknown), lanes_of(factor.entries.dtype)))
-        _forest.add_gains(self._forest, factor, weights, gains)
+        _forest.add_gains(self._forest, factor, gains)
+        return gains
+
+    def factor_gains(self, factor: LocalFactor, weights: Real) -> FactorGains:
+        """Sum the squares of the entries of L over these fronts. The `weights` are blocks x n x lanes."""
+        is_sparse = ~self.fronts.is_pivot[:, None]  # such a column has 1 on the diagonal
+        gains = FactorGains(by_column=weights * is_sparse, by_row=np.ones_like(weights) * is_sparse)
+        _forest.add_factor_gains(self._forest, factor, weights, gains.by_column, gains.by_row)
         return gains
 
     def lower_influence(self, factor: LocalFactor, gains: Real, bounds: Real) -> None:

@@ -7,6 +7,8 @@ from commands import commands, facts, mpidnc, program, python, refusal
 from files import complex_normal, dense_answer, replace, write_network
 from networks import assert_close, assert_is_the_dense_answer
 
+from mpidnc.kernels import _table
+
 RANKS = [1, 2, 3, *(pytest.param(ranks, marks=pytest.mark.long) for ranks in (5, 8))]
 SIZES = [(250, 500), (400, 400), (500, 200)]
 CLUSTERINGS = [[], ["--clustering", "grid", "--cell-size", "4500,2000"]]
@@ -51,7 +53,8 @@ def test_borders_on_grids_of_ranks_give_the_dense_formula_and_send_what_is_predi
     assert program("wide_borders.py", ranks=ranks).count("agrees") == ranks
 
 
-def test_snapshots_are_marked_for_profilers_and_pickle_nothing(tmp_path):
+def test_snapshots_are_marked_for_profilers_and_pickle_nothing(monkeypatch, tmp_path):
+    monkeypatch.setenv("MPIDNC_PROFILE_REGIONS", "1")
     seen = {}
     for snapshots in (1, 4):
         network = write_network(tmp_path / "net.h5", 100, 100, snapshots=snapshots)
@@ -102,3 +105,21 @@ def test_progress_arrives_under_a_launcher_while_the_run_lasts(tmp_path):
     assert [line.split(",")[0] for line in run.stderr.splitlines()] == [
         f"mpidnc: {done} of 6 snapshots" for done in range(1, 6)
     ]
+
+
+def test_ranks_whose_registers_differ_in_width_work_together(tmp_path):
+    if _table.WIDEST_BITS == 128:
+        pytest.skip("this processor has only one width of registers")
+    network = write_network(tmp_path / "net.h5", 300, 280, snapshots=1)
+    jobs = [("direct", "double", 1e-9), ("direct", "single", 1e-4), ("iterative", "double", 1e-8)]
+    lines = [
+        ["detect", str(network), "-o", f"{tmp_path}/{method}-{precision}", "--method", method, "--precision", precision]
+        + (["--mse"] if method == "direct" else [])
+        for method, precision, _ in jobs
+    ]
+    program("narrow_rank.py", json.dumps(lines), ranks=3)
+    for method, precision, tolerance in jobs:
+        with h5py.File(tmp_path / f"{method}-{precision}") as file:
+            assert file.attrs["method"] == method
+            assert file["epochs/0/x_hat"].shape[2] % 2 == 1  # so that each width pads in its own way
+            assert_close(file["epochs/0/x_hat"][0], dense_answer(network, 0, 0)[0], tolerance)

@@ -58,7 +58,7 @@ def test_every_answer_is_within_the_tolerance_at_any_snr(snr_db, users):
     assert (x_hat.dtype, mse.dtype, signal.dtype) == (np.complex64, np.float32, np.complex64)
     assert_close(x_hat, dense_qr(H_before, y, noise), 1e-4)
     assert_close(signal, precoded, 1e-4)
-    np.testing.assert_allclose(mse, dense_mse(H_before, noise), rtol=3e-3)
+    np.testing.assert_allclose(mse, dense_mse(H_before, noise), rtol=1e-3)
 
 
 @pytest.mark.parametrize(("unit", "size"), [(1e-60, 1), (1e60, 1), (1, 1e-25), (1, 1e25), (1, 0)])
@@ -100,7 +100,8 @@ def test_detect_stores_complex64_and_does_again_what_misses(tmp_path, ranks, gro
     with h5py.File(network) as file:
         epoch = {name: values[()] for name, values in file["epochs/0"].items()}
         noise = file["noise_power"][:] + epoch["residual_power"]
-    overwrite(network, "epochs/0/h", 9, 300 * epoch["h"][9])
+    epoch["h"] *= np.where(np.arange(21) == 9, 300, 0.3)[:, None]  # one snapshot is far too loud for single precision
+    overwrite(network, "epochs/0/h", ..., epoch["h"])
     options = "--precision", "single", "--llr", "--omega", *groups
     report = facts("detect", network, "-o", result, *options, ranks=ranks)
     assert 1 <= report["redone"] < 10

@@ -29,7 +29,7 @@ def assert_plain_solve_and_inversion(H, network, strategy, number, snapshots, ve
     parts(z)[:] = 0
     system.solver.solve(factor, from_whole(*system.antennas)(y, z, scale.rows))
     x_hat = from_whole(*users).reversed()(z, np.empty((snapshots, H.shape[1], vectors), plain_of(number)))
-    mse = -by_snapshot(system.solver.inverse_diagonal(factor), users.rows, snapshots)
+    mse = -by_snapshot(system.solver.inverse_diagonal(factor), snapshots)[:, users.rows]
     tolerance = 1e-10 if plain_of(number) == DOUBLE else 1e-3
     for s in {0, snapshots // 2, snapshots - 1}:
         channel = sparse.csr_array((h[s], H.indices, H.indptr), H.shape)
