@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 INSTALLED := $(VENV)/installed
 LOWEST := $(VENV)-lowest
 QUICK := --numprocesses 2 --ignore tests/cluster -m "not long"
-KERNELS := $(wildcard mpidnc/*/*.pyx mpidnc/*/*.pxd mpidnc/*/*.pxi mpidnc/*/*.h)
+KERNELS := $(shell find mpidnc -name "*.pyx" -o -name "*.pxd" -o -name "*.pxi" -o -name "*.h")
 
 .PHONY: install demo test test-cluster test-lowest lint benchmark sionna clean
 
@@ -60,4 +60,5 @@ sionna: $(INSTALLED)
 	$(BIN)/python -m benchmarks.sionna_check
 
 clean:
-	rm -rf "$(VENV)" "$(LOWEST)" build dist *.egg-info mpidnc/*/*.so
+	rm -rf "$(VENV)" "$(LOWEST)" build dist *.egg-info
+	find mpidnc -name "*.so" -delete

@@ -8,13 +8,13 @@ from itertools import product
 from pathlib import Path
 
 from benchmarks.two_ranks import MPIEXEC, RRHS, generate, module
-from mpidnc.engine.calibration import measure_machine
-from mpidnc.engine.memory import rank_memory
-from mpidnc.engine.ordering import order_unknowns
-from mpidnc.engine.placement import place
-from mpidnc.engine.prediction import predict
-from mpidnc.engine.strategy import Strategy
+from mpidnc.engine.analysis.ordering import order_unknowns
+from mpidnc.engine.analysis.placement import place
+from mpidnc.engine.policy.memory import rank_memory
+from mpidnc.engine.settings import SolverSettings
 from mpidnc.parallel.team import Team
+from mpidnc.planning.calibration import measure_machine
+from mpidnc.planning.prediction import predict
 from mpidnc.storage.snapshots import SnapshotFile
 from mpidnc.workflows.epochs import topology_of
 
@@ -57,7 +57,7 @@ def million() -> dict[str, object]:
             topology, vectors = topology_of(file.epoch(0)), file.shapes[0].vectors
     machine = measure_machine(2e-6, 5e9)
     for ranks in MILLION_RANKS:
-        ordering = order_unknowns(topology, Strategy(), Team(), ranks)
+        ordering = order_unknowns(topology, SolverSettings(), Team(), ranks)
         fronts, placement = ordering.fronts(topology), place(ordering.outline, ranks, None, ordering.ranks_meant)
         prediction, flops = predict(fronts, ordering.run_of, placement, vectors, machine)
         memory = rank_memory(fronts, placement, vectors).max()

@@ -27,17 +27,17 @@ _MODULE_OF = {
     "Reception": "mpidnc.api.batches",
     "analyze": "mpidnc.api.plan",
     "detect": "mpidnc.api.plan",
-    "generate": "mpidnc.scripting.commands",
-    "read": "mpidnc.scripting.reading",
-    "simulate": "mpidnc.scripting.commands",
+    "generate": "mpidnc.api.commands",
+    "read": "mpidnc.api.reading",
+    "simulate": "mpidnc.api.commands",
 }
 
 if TYPE_CHECKING:
     from mpidnc.api.batches import Reception
+    from mpidnc.api.commands import generate, simulate
     from mpidnc.api.detector import Detector
     from mpidnc.api.plan import Plan, analyze, detect
-    from mpidnc.scripting.commands import generate, simulate
-    from mpidnc.scripting.reading import read
+    from mpidnc.api.reading import read
 else:  # A type checker that saw this function would accept any misspelt name.
 
     def __getattr__(name: str) -> object:

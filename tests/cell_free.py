@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from mpidnc.radio.pilots import Gains
-from mpidnc.workflows.simulate.receivers import ByCombiner, FullMmse, Local
+from mpidnc.simulation.receivers import ByCombiner, FullMmse, Local
 
 
 def all_pairs(power):

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from mpidnc.engine.topology import Topology
+from mpidnc.engine.analysis.topology import Topology
 
 
 def geometric(rng, rrhs, users, reach=700.0, aspect=1.0):

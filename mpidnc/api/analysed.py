@@ -5,15 +5,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 
-from mpidnc.api.links import Links
+from mpidnc.api.links import LinkPattern
 from mpidnc.api.powers import WholePowers
 from mpidnc.arrays import Real
-from mpidnc.engine.costs import Demand
+from mpidnc.engine.analysis.topology import Topology
+from mpidnc.engine.policy.costs import Demand
 from mpidnc.engine.receiver import Ports
 from mpidnc.engine.receivers import Memory, Receivers
-from mpidnc.engine.strategy import Strategy
+from mpidnc.engine.settings import SolverSettings
 from mpidnc.engine.system import JointSystem
-from mpidnc.engine.topology import Topology
 from mpidnc.parallel.hosts import blas_threads, share_of_host
 from mpidnc.parallel.orphans import free_orphans, free_when_dropped
 from mpidnc.parallel.team import Team
@@ -23,13 +23,15 @@ from mpidnc.parallel.transfer import from_whole, slice_of, to_whole
 class Analysed:
     """Collective. The `demand` is the latest, and the guess for the next snapshot."""
 
-    def __init__(self, links: Links, topology: Topology, strategy: Strategy, demand: Demand, world: Team) -> None:
+    def __init__(
+        self, links: LinkPattern, topology: Topology, settings: SolverSettings, demand: Demand, world: Team
+    ) -> None:
         free_orphans(world)
-        self.links, self.strategy, self.demand, self.share = links, strategy, demand, share_of_host(world)
+        self.links, self.settings, self.demand, self.share = links, settings, demand, share_of_host(world)
         self.team = team = world.split(0)  # the caller may free its own
         free_when_dropped(self, [team], team)
-        self._topology, memory = topology.slice_for(team), Memory(self.share, team, 1, strategy.number)
-        self.receivers = Receivers(self._topology, strategy, team, "H", memory, partial(_connect, team))
+        self._topology, memory = topology.slice_for(team), Memory(self.share, team, 1, settings.number)
+        self.receivers = Receivers(self._topology, settings, team, "H", memory, partial(_connect, team))
         if self.receivers.chooser.is_surely_direct(demand):
             self.receivers.of(self.receivers.chooser.direct, demand)
         self._lock = threading.Lock()

@@ -11,7 +11,7 @@ from mpidnc.api import arguments
 from mpidnc.api.analysed import Analysed
 from mpidnc.arrays import Complex, Mask, Offset, Real, Reals
 from mpidnc.checks import require_finite
-from mpidnc.engine.costs import Demand
+from mpidnc.engine.policy.costs import Demand
 from mpidnc.engine.receiver import Estimates, new_estimates
 from mpidnc.engine.receivers import sample_of
 from mpidnc.engine.series import Series
@@ -72,7 +72,7 @@ def receive(
 
 def _estimates(analysed: Analysed, h: Complex, y: Complex, noise: Real, power: Real, mse: bool) -> Estimates:
     (snapshots, _, vectors), receivers, powers = y.shape, analysed.receivers, analysed.powers(noise, power)
-    found = new_estimates(y.shape, power.shape[1], analysed.strategy.number, ["mse"] * mse)
+    found = new_estimates(y.shape, power.shape[1], analysed.settings.number, ["mse"] * mse)
     if snapshots:
         demand = Demand(vectors, snapshots, mse)
         Series(receivers, demand, receivers.chooser.choose(demand, sample_of(h, powers))).receive(h, y, powers, found)

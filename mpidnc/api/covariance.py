@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from mpidnc.api.arguments import numbers
-from mpidnc.api.links import Links
+from mpidnc.api.links import LinkPattern
 from mpidnc.checks import require_finite
 from mpidnc.errors import InputError
 from mpidnc.radio.whitening import adjoint, whitener
@@ -41,10 +41,10 @@ def whitening_of(noise_power: ArrayLike, antennas: int) -> tuple[Any, int]:
         ) from None
 
 
-def whitened_links(links: Links, antennas: int) -> Links:
+def whitened_links(links: LinkPattern, antennas: int) -> LinkPattern:
     """Whitening mixes an RRH's antennas, so each gets the links of all."""
     together = _block_diagonal(np.ones((links.shape[0] // antennas, antennas, antennas)))
-    return Links.of(together @ links.matrix(np.ones(len(links.user))))
+    return LinkPattern.of(together @ links.matrix(np.ones(len(links.user))))
 
 
 def _block_diagonal(blocks: Any) -> Any:

@@ -11,12 +11,12 @@ from mpidnc.api.analysed import Analysed
 from mpidnc.api.powers import WholePowers
 from mpidnc.arrays import Complex, Real, Reals
 from mpidnc.checks import require_finite
-from mpidnc.engine.costs import Demand
-from mpidnc.engine.nested import Factor
+from mpidnc.engine.accuracy.refinement import Solution
+from mpidnc.engine.direct.nested import Factor
+from mpidnc.engine.policy.costs import Demand
+from mpidnc.engine.policy.method import Scheme
 from mpidnc.engine.receiver import Receiver
 from mpidnc.engine.receivers import sample_of
-from mpidnc.engine.refinement import Solution
-from mpidnc.engine.scheme import Scheme
 from mpidnc.engine.system import Scale
 from mpidnc.errors import AccuracyError
 from mpidnc.kernels.numbers import DOUBLE, SINGLE, Number
@@ -43,7 +43,7 @@ class Detector:
     def __init__(self, analysed: Analysed, h: Complex, powers: WholePowers, whitening: Any = None) -> None:
         """With a `whitening` W, h is on the links of W H, and the noise is 1."""
         self._whitening = whitening
-        self._analysed, self._h, self._powers, self._precision = analysed, h[None], powers, analysed.strategy.number
+        self._analysed, self._h, self._powers, self._precision = analysed, h[None], powers, analysed.settings.number
         self._scheme = analysed.receivers.scheme_for(analysed.demand, self._h, powers)
         self._demand = Demand(0)  # all that has been asked of this snapshot
         self._factors: dict[tuple[Scheme, Number], Factored] = {}

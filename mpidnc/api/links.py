@@ -19,7 +19,7 @@ MOST_INDICES = np.iinfo(np.int32).max - 2
 
 
 @dataclass(frozen=True)
-class Links:
+class LinkPattern:
     """A pattern by rows, with ascending columns."""
 
     shape: tuple[int, int]
@@ -27,7 +27,7 @@ class Links:
     user: Index
 
     @classmethod
-    def of(cls, H: Channel) -> "Links":
+    def of(cls, H: Channel) -> "LinkPattern":
         """Of a matrix, or the links that any matrix of a dense batch has."""
         H = as_channel(H)
         matrix = _by_rows(_any_link(H) if H.ndim > 2 else H)
@@ -50,7 +50,7 @@ class Links:
             raise InputError(f"H has shape {matrix.shape}, but the plan was made for {self.shape}")
         if matrix is H or self._matches(matrix):
             return self._checked(matrix.data)
-        given = Links(self.shape, matrix.indptr, matrix.indices)
+        given = LinkPattern(self.shape, matrix.indptr, matrix.indices)
         known, keys = self._keys(), given._keys()[matrix.data != 0]
         link = np.searchsorted(known, keys)
         strangers = keys[np.append(known, -1)[link] != keys]

@@ -12,11 +12,11 @@ from mpidnc.api import arguments, batches, covariance
 from mpidnc.api.analysed import Analysed
 from mpidnc.api.batches import Reception
 from mpidnc.api.detector import Detector
-from mpidnc.api.links import Channel, Links, as_channel
+from mpidnc.api.links import Channel, LinkPattern, as_channel
 from mpidnc.arrays import Complex, Index
-from mpidnc.engine.costs import Demand
-from mpidnc.engine.strategy import METHODS, Strategy
-from mpidnc.engine.topology import Topology
+from mpidnc.engine.analysis.topology import Topology
+from mpidnc.engine.policy.costs import Demand
+from mpidnc.engine.settings import METHODS, SolverSettings
 from mpidnc.kernels.numbers import PRECISIONS
 from mpidnc.parallel.hosts import blas_threads
 from mpidnc.parallel.launch import team_of
@@ -50,8 +50,8 @@ def _analyze(
     team = team_of(comm)
     with blas_threads(1), team.agreement():
         precision = arguments.choice(precision, "precision", PRECISIONS)
-        strategy = Strategy(precision=precision, method=arguments.choice(method, "method", METHODS))
-        links = Links.of(H)
+        settings = SolverSettings(precision=precision, method=arguments.choice(method, "method", METHODS))
+        links = LinkPattern.of(H)
         antennas, users = links.shape
         rrh_xy = arguments.positions(rrh_xy, "rrh_xy", antennas)
         user_xy = arguments.positions(user_xy, "user_xy", users)
@@ -61,11 +61,11 @@ def _analyze(
     if team.size > 1:
         parts = [b"" if part is None else part.tobytes() for part in (links.start, links.user, rrh_xy, user_xy)]
         arguments.require_same(team, [*links.shape, *map(zlib.crc32, parts)], "the links of H or the positions")
-        arguments.require_same(team, [strategy.number.itemsize], "the precision")
-        arguments.require_same(team, [METHODS.index(strategy.method)], "the method")
+        arguments.require_same(team, [settings.number.itemsize], "the precision")
+        arguments.require_same(team, [METHODS.index(settings.method)], "the method")
         arguments.require_same(team, [vectors], "the shape of y")
     topology = Topology(antennas, users, links.rrh, links.user, rrh_xy, user_xy)
-    return Plan(Analysed(links, topology, strategy, Demand(vectors), team), topology)
+    return Plan(Analysed(links, topology, settings, Demand(vectors), team), topology)
 
 
 def detect(
@@ -102,7 +102,7 @@ class Plan:
         work = f"{scheme.method}, {factor_flops(self):.3g} flops per factorization" if scheme else "no method yet"
         return (
             f"<mpidnc.Plan: {antennas} antennas, {users} users, {len(analysed.links.user)} links; "
-            f"{work}, in {analysed.strategy.precision} precision "
+            f"{work}, in {analysed.settings.precision} precision "
             f"on {ranks} rank{'s' * (ranks > 1)}>"
         )
 
@@ -141,7 +141,7 @@ class Plan:
             links = covariance.whitened_links(own.links, antennas)
             topology = replace(self._topology, link_rrh=links.rrh, link_user=links.user)
             is_same = np.array_equal(links.start, own.links.start)
-            self._whitened[antennas] = own if is_same else Analysed(links, topology, own.strategy, own.demand, own.team)
+            self._whitened[antennas] = own if is_same else Analysed(links, topology, own.settings, own.demand, own.team)
         return self._whitened[antennas]
 
     def receive(

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mpidnc.arrays import Complex, Real
-from mpidnc.engine.strong_links import strengths
+from mpidnc.engine.analysis.topology import Topology
+from mpidnc.engine.iterative.strong_links import strengths
 from mpidnc.engine.system import JointSystem, Scale
-from mpidnc.engine.topology import Topology
 
 
 @dataclass(frozen=True, eq=False)

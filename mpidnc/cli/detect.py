@@ -5,7 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from mpidnc.cli.report import Progress, Report, counted, say
-from mpidnc.cli.strategy import add_strategy, count, strategy_of
+from mpidnc.cli.settings import add_settings, count, settings_of
 from mpidnc.parallel.team import Team
 from mpidnc.workflows.detect.job import EXTRAS, Job
 from mpidnc.workflows.detect.run import PHASES, detect_file
@@ -27,13 +27,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--omega", action="store_true", help="also store omega, the solution on the antennas")
     add("--mse", action="store_true", help="also store each user's error variance")
     add("--llr", action="store_true", help="also store soft bits; implies --mse")
-    add_strategy(parser)
+    add_settings(parser)
 
 
 def run(args: argparse.Namespace, world: Team) -> Report:
     args.mse |= args.llr
     extras = tuple(name for name in EXTRAS if getattr(args, name))
-    job = Job(args.input, args.output, strategy_of(args), args.groups, extras, args.force)
+    job = Job(args.input, args.output, settings_of(args), args.groups, extras, args.force)
     summary = detect_file(job, world, Progress("snapshots") if world.rank == 0 else lambda done, total: None, say)
     seconds = summary.seconds
     text = (

@@ -8,8 +8,8 @@ from statistics import fmean
 from mpidnc.cli.network import add_network, scenario_options
 from mpidnc.cli.report import Progress, Report, counted, warn
 from mpidnc.radio.modulation import MODULATIONS
+from mpidnc.scenario.options import FILE_OPTIONS, Scenario
 from mpidnc.workflows.generate.run import generate
-from mpidnc.workflows.generate.scenario import FILE_OPTIONS, Scenario
 
 DROPPED = {"exact": "one by one", "gaussian": "as Gaussian noise", "mixed": "one by one or as Gaussian noise"}
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from mpidnc.cli.report import Progress, Report, counted, warn
 from mpidnc.radio.modulation import MODULATIONS
 from mpidnc.workflows.importing.options import DEFAULT_MODULATION, DEFAULT_RX_SNR_DB, MISSING, ImportOptions
-from mpidnc.workflows.importing.run import Summary, import_channel
+from mpidnc.workflows.importing.run import ImportSummary, import_channel
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -68,7 +68,7 @@ def run(args: argparse.Namespace) -> Report:
     return Report(describe(summary, args.output), {"output": str(args.output), **asdict(summary)})
 
 
-def describe(summary: Summary, output: Path) -> str:
+def describe(summary: ImportSummary, output: Path) -> str:
     links = f"{summary.links:,} kept, {summary.dropped_links:,} dropped"
     if summary.unlinked_antennas or summary.unlinked_users:
         antennas, users = counted(summary.unlinked_antennas, "antenna"), counted(summary.unlinked_users, "user")

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mpidnc.cli.options import rectangle
-from mpidnc.workflows.generate.scenario import DEFAULT_DENSITY, DEFAULT_RHO, DEFAULT_USER_SPREAD, PRESETS, Scenario
+from mpidnc.scenario.options import DEFAULT_DENSITY, DEFAULT_RHO, DEFAULT_USER_SPREAD, PRESETS, Scenario
 
 
 def add_network(parser: argparse.ArgumentParser) -> None:

@@ -3,7 +3,7 @@
 import argparse
 import math
 
-from mpidnc.workflows.generate.scenario import RANGES
+from mpidnc.scenario.options import RANGES
 
 
 class Within:

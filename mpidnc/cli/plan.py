@@ -6,10 +6,10 @@ from pathlib import Path
 
 from mpidnc.cli.options import Within
 from mpidnc.cli.report import Report, counted
-from mpidnc.cli.strategy import add_strategy, count, strategy_of
+from mpidnc.cli.settings import add_settings, count, settings_of
 from mpidnc.studies.cluster_plots import draw_map, draw_matrix
 from mpidnc.studies.figures import format_of, new_figure, require_matplotlib, save_figure
-from mpidnc.workflows.plan import Blocks, plan_epoch
+from mpidnc.workflows.plan import BlockStatistics, plan_epoch
 
 RANKS_SHOWN = 16
 
@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--plot", type=Path, metavar="FILE", help="draw the map and the matrix, as PNG, PDF or SVG")
     add("--force", action="store_true", help="replace an existing plot")
-    add_strategy(parser)
+    add_settings(parser)
 
 
 def run(args: argparse.Namespace) -> Report:
@@ -37,7 +37,7 @@ def run(args: argparse.Namespace) -> Report:
         format_of(args.plot)
         require_matplotlib()
     interconnect = args.latency_us / 1e6, args.bandwidth_gbs * 1e9
-    topology, fronts, plan = plan_epoch(args.input, args.epoch, strategy_of(args), args.ranks, *interconnect)
+    topology, fronts, plan = plan_epoch(args.input, args.epoch, settings_of(args), args.ranks, *interconnect)
     if args.plot:
         figure = new_figure(10, 5.2)
         draw_map(figure.add_subplot(1, 2, 1), fronts, topology)
@@ -65,5 +65,5 @@ def run(args: argparse.Namespace) -> Report:
     return Report("\n".join(lines), asdict(plan))
 
 
-def _row(name: str, blocks: Blocks) -> str:
+def _row(name: str, blocks: BlockStatistics) -> str:
     return f"{name:<16}{blocks.count:>8,}{blocks.mean_size:>11,.1f}{blocks.largest:>9,}{blocks.flops / 1e9:>10.3g}"

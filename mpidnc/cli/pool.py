@@ -6,8 +6,8 @@ from dataclasses import asdict
 from mpidnc.cli.options import Within
 from mpidnc.cli.report import Report
 from mpidnc.errors import InputError
+from mpidnc.scenario.options import DEFAULT_DENSITY, RANGES
 from mpidnc.theory.pool import plan_pool
-from mpidnc.workflows.generate.scenario import DEFAULT_DENSITY, RANGES
 
 MODES = {1: "every cluster in parallel", 2: "the first layer's clusters in parallel", 3: "all on the central unit"}
 

@@ -39,8 +39,8 @@ def _implied(args: argparse.Namespace) -> dict[str, Any]:
     if args.command != "simulate":
         return {}
     # Other commands should not pay for these imports.
+    from mpidnc.simulation.experiment import AUTO, OPTIONS
     from mpidnc.studies.simulation.study import Study, parse_sweep
-    from mpidnc.workflows.simulate.experiment import AUTO, OPTIONS
 
     given = {name: getattr(args, name) for name in OPTIONS if name in args}
     study = Study.of(given, args.sweep and parse_sweep(args.sweep[0]))

@@ -5,13 +5,13 @@ import signal
 from pathlib import Path
 
 from mpidnc.cli.report import Report, counted, say
-from mpidnc.cli.strategy import add_strategy, count, strategy_of
-from mpidnc.engine.strategy import Strategy
+from mpidnc.cli.settings import add_settings, count, settings_of
+from mpidnc.engine.settings import SolverSettings
 from mpidnc.errors import InputError
 from mpidnc.parallel.team import Team
 from mpidnc.studies.scaling.launcher import find_launcher
 from mpidnc.studies.scaling.measurements import Point, Run, Timing, summarize
-from mpidnc.studies.scaling.study import Study, run_study
+from mpidnc.studies.scaling.study import ScalingStudy, run_study
 from mpidnc.studies.scaling.tables import summary_row
 
 COLLECTIVE = True  # only to refuse a launcher in front of it
@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--repeats", type=count, default=3, metavar="R", help="runs on each rank count (%(default)s)")
     add("--launcher", default="mpiexec", metavar="COMMAND", help="mpiexec (default) or srun, with any options")
     add("--groups", type=count, default=1, metavar="G", help="at most this many groups of ranks (%(default)s)")
-    add_strategy(parser)
+    add_settings(parser)
 
 
 def _rank_counts(text: str) -> tuple[int, ...]:
@@ -39,9 +39,9 @@ def _rank_counts(text: str) -> tuple[int, ...]:
 def run(args: argparse.Namespace, world: Team) -> Report:
     if world.size > 1:
         raise InputError("scale starts its own ranks; run it without mpiexec or srun in front")
-    strategy, launcher = strategy_of(args), find_launcher(args.launcher)
-    for_detect = args.groups, _as_options(strategy), strategy.number
-    study = Study(args.weak or args.input, args.ranks, args.repeats, launcher, *for_detect)
+    settings, launcher = settings_of(args), find_launcher(args.launcher)
+    for_detect = args.groups, _as_options(settings), settings.number
+    study = ScalingStudy(args.weak or args.input, args.ranks, args.repeats, launcher, *for_detect)
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that ranks end and scratch files go
     try:
         runs, failure = run_study(study, args.output, args.force, lambda run: say(_progress(run, study.repeats)))
@@ -64,11 +64,11 @@ def run(args: argparse.Namespace, world: Team) -> Report:
     return Report("\n".join(lines), facts, failure)
 
 
-def _as_options(strategy: Strategy) -> tuple[str, ...]:
-    cells = ",".join(map(str, strategy.cell_sizes))
-    values = {"clustering": strategy.clustering, "cell-size": cells, "side": strategy.side, "mode": strategy.mode}
+def _as_options(settings: SolverSettings) -> tuple[str, ...]:
+    cells = ",".join(map(str, settings.cell_sizes))
+    values = {"clustering": settings.clustering, "cell-size": cells, "side": settings.side, "mode": settings.mode}
     for name in "precision", "method":
-        values[name] = "" if getattr(strategy, name) == getattr(Strategy, name) else getattr(strategy, name)
+        values[name] = "" if getattr(settings, name) == getattr(SolverSettings, name) else getattr(settings, name)
     return tuple(f"--{name}={value}" for name, value in values.items() if value)
 
 

@@ -8,14 +8,14 @@ from pathlib import Path
 from mpidnc.cli.network import add_network, scenario_options
 from mpidnc.cli.report import Progress, Report, counted, say, warn
 from mpidnc.errors import InputError
+from mpidnc.keywords import option
 from mpidnc.parallel.team import Team
+from mpidnc.scenario.options import PRESET_PILOTS
+from mpidnc.simulation.experiment import AUTO, COHERENCE, OWN_OPTIONS, RECEIVERS, SETUPS, SNAPSHOTS, Experiment
+from mpidnc.simulation.outcome import LOWER_BOUND, TRUE
 from mpidnc.studies.simulation.folder import facts_of
 from mpidnc.studies.simulation.results import Performance, Simulation, lower_bounds
 from mpidnc.studies.simulation.study import Study, parse_sweep, run_study
-from mpidnc.workflows.generate.scenario import PRESET_PILOTS
-from mpidnc.workflows.keywords import option
-from mpidnc.workflows.simulate.experiment import AUTO, COHERENCE, OWN_OPTIONS, RECEIVERS, SETUPS, SNAPSHOTS, Experiment
-from mpidnc.workflows.simulate.outcome import LOWER_BOUND, TRUE
 
 COLLECTIVE = True
 FEW_SETUPS = 10  # with fewer, a standard error is itself uncertain by a quarter or more

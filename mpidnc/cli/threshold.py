@@ -6,9 +6,9 @@ import math
 from mpidnc.cli.options import Within, rectangle
 from mpidnc.cli.report import Report
 from mpidnc.errors import InputError
+from mpidnc.scenario.options import DEFAULT_RHO, RANGES, Scenario
 from mpidnc.theory import threshold
-from mpidnc.theory.distances import ApproximateDisc, Disc, DistanceLaw, Rectangle
-from mpidnc.workflows.generate.scenario import DEFAULT_RHO, RANGES, Scenario
+from mpidnc.theory.distances import ApproximateDisc, DiscLaw, DistanceLaw, RectangleLaw
 
 METHODS = {"closed": "closed form", "exact": "exact distance law", "infinite": "infinite network"}
 
@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> Report:
     method = args.method or ("exact" if args.rectangle else "closed")
     law = _law(args, method)
-    channel = threshold.Channel(args.alpha, args.r0, 10 ** (args.snr_db / 10))
+    channel = threshold.PathLossChannel(args.alpha, args.r0, 10 ** (args.snr_db / 10))
     density, rho, d0 = args.user_density / 1e6, args.rho, args.d0
     if d0 is not None and d0 < args.r0:
         raise InputError(f"--d0 is {d0:g}; it cannot be below the minimum distance --r0, {args.r0:g}")
@@ -68,11 +68,11 @@ def _law(args: argparse.Namespace, method: str) -> DistanceLaw | None:
     if args.rectangle:
         if method != "exact":
             raise InputError(f"--method {method} is for a disc; use --method exact with --rectangle")
-        return Rectangle(*args.rectangle)
+        return RectangleLaw(*args.rectangle)
     if args.radius is None:
         if method != "infinite":
             raise InputError("give the area, as --radius M or --rectangle W,H, or use --method infinite")
         return None
     if args.radius <= args.r0:
         raise InputError(f"--radius is {args.radius:g}; it must be above the minimum distance --r0, {args.r0:g}")
-    return Disc(args.radius) if method == "exact" else ApproximateDisc(args.radius)
+    return DiscLaw(args.radius) if method == "exact" else ApproximateDisc(args.radius)

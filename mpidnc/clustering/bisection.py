@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from mpidnc.arrays import Index, Map, Mask
 from mpidnc.clustering import _cut, _graph
 from mpidnc.clustering.cuts import even_band, is_planar
-from mpidnc.clustering.dissection import LEAF_SIZE, SMALL_PART, THIN, Dissection, Part, even_share, is_uneven
+from mpidnc.clustering.dissection import LEAF_SIZE, SMALL_PART, THIN, Dissection, Piece, even_share, is_uneven
 from mpidnc.clustering.graph import Edges, graph_of_edges, renumbered
 from mpidnc.parallel._rows import look_up
 
@@ -108,7 +108,7 @@ class Bisector:
         graph, border = graph_of_edges(len(vertices), *renumbered(vertices, edges, len(piece))[1]), vertices[:0]
         if len(_graph.components(*graph, border)[1]) == 1:
             xy, kind = None if self.xy is None else self.xy.take(vertices, 0), self.kind[vertices]
-            whole = Part(0, np.arange(graph.size, dtype=np.int32), graph)
+            whole = Piece(0, np.arange(graph.size, dtype=np.int32), graph)
             # A city is not worth an even cut: its work is no multiple of its size, and is shared out later by flops.
             is_city = region.size <= LARGEST_WHOLE and is_uneven(np.diff(graph.start)[~kind])
             found = None if is_city else Dissection(graph, xy, kind, region.ranks).thin_border(whole)

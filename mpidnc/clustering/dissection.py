@@ -23,7 +23,7 @@ SMALL_PART, LARGEST_FOR_MINIMUM_FILL = 4000, 16000  # its time and memory grow a
 
 
 @dataclass(frozen=True)
-class Part:
+class Piece:
     """A piece of the network that is still one node of the tree."""
 
     node: int
@@ -39,9 +39,9 @@ def dissect(
     The `halo`, if given, is made of borders that have been found already. It is then the root, and has one child.
     """
     dissection = Dissection(graph, xy, kind, ranks)
-    whole, border = Part(0, np.arange(graph.size, dtype=np.int32), graph), np.empty(0, np.int32)
+    whole, border = Piece(0, np.arange(graph.size, dtype=np.int32), graph), np.empty(0, np.int32)
     if halo is not None:
-        whole, border = Part(dissection.tree.add_children(0, 1), whole.vertices, graph), whole.vertices[halo]
+        whole, border = Piece(dissection.tree.add_children(0, 1), whole.vertices, graph), whole.vertices[halo]
     parts = dissection.split(whole, border)
     dissection.tree.node_of[border] = 0
     while parts:
@@ -65,7 +65,7 @@ class Dissection:
         self._degree = np.diff(graph.start)
         self._scratch = np.full(graph.size, -1, np.int32)
 
-    def divide(self, part: Part) -> list[Part]:
+    def divide(self, part: Piece) -> list[Piece]:
         """Give the part's node children, and return those that are still to divide."""
         if (border := self.thin_border(part)) is not None:
             return self.split(part, border)
@@ -82,7 +82,7 @@ class Dissection:
             return True
         return rarer > FEW and bool(self._degree.take(vertices).sum() > SPARSE_DEGREE * len(vertices))
 
-    def thin_border(self, part: Part) -> Index | None:
+    def thin_border(self, part: Piece) -> Index | None:
         """Of a connected part."""
         size = part.graph.size
         share = even_share(round(self._ranks * size / self._graph.size))
@@ -99,7 +99,7 @@ class Dissection:
         ones, others = vertices.compress(kind), vertices.compress(~kind)
         return (ones, others) if len(ones) > len(others) else (others, ones)
 
-    def split(self, part: Part, border: Index) -> list[Part]:
+    def split(self, part: Piece, border: Index) -> list[Piece]:
         """Leave `border` in the part's node, give each remaining component a child, and return those to be cut."""
         component, sizes = _graph.components(*part.graph, border)
         # With two kinds a lone vertex needs no child: it can be a sparse column of the border's own front.
@@ -113,7 +113,7 @@ class Dissection:
             firsts, others = self._by_kind(vertices := part.vertices.take(kept))
             if self._is_worth_a_cut(vertices, len(others)):
                 renamed[kept] = np.arange(len(kept))
-                parts.append(Part(int(child[large]), vertices, Graph(*_graph.subgraph(*part.graph, kept, renamed))))
+                parts.append(Piece(int(child[large]), vertices, Graph(*_graph.subgraph(*part.graph, kept, renamed))))
             else:
                 self._grow_by_minimum_fill(int(child[large]), firsts, others)
         return parts

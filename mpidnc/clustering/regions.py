@@ -20,7 +20,7 @@ from mpidnc.parallel.team import Team
 from mpidnc.parallel.transfer import Route
 
 
-class Share(NamedTuple):
+class RegionGraph(NamedTuple):
     """A region with the border vertices that it touches, numbered among themselves."""
 
     region: Region
@@ -45,7 +45,7 @@ class Regions:
         while any(region.is_open for region in self.regions):
             self._cut_each()
 
-    def shares(self) -> Iterator[tuple[int, Share]]:
+    def shares(self) -> Iterator[tuple[int, RegionGraph]]:
         """Deal out the regions, largest first, each to the rank that has least. Yields this rank's."""
         holder, loads = np.empty(len(self.regions), np.int32), [(0, rank) for rank in range(self._team.size)]
         for number in sorted(range(len(holder)), key=lambda number: -self.regions[number].size):
@@ -53,12 +53,12 @@ class Regions:
             heapq.heapreplace(loads, (load + self.regions[number].size, loads[0][1]))
         if self._team.size == 1 and not self.region_of.any():  # nothing to move or to renumber
             everything = np.arange(len(self.region_of), dtype=np.int32)
-            yield 0, Share(self.regions[0], everything, np.zeros(len(everything), bool), self._edges)
+            yield 0, RegionGraph(self.regions[0], everything, np.zeros(len(everything), bool), self._edges)
             return
         edges = self._send(np.maximum(*(look_up(self.region_of, end) for end in self._edges)), holder)
         for number, own in self._vertices(holder).items():
             vertices, local = renumbered(own, edges.pop(number), len(self.region_of))
-            yield number, Share(self.regions[number], vertices, self.region_of[vertices] != number, local)
+            yield number, RegionGraph(self.regions[number], vertices, self.region_of[vertices] != number, local)
 
     def _cut_each(self) -> None:
         team, is_open = self._team, np.array([region.is_open for region in self.regions])

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mpidnc.engine.iteration import IterativeSolver
+from mpidnc.engine.iterative.conjugate_gradients import IterativeSolver
 from mpidnc.engine.system import JointSystem, Scale
 from mpidnc.kernels.numbers import DOUBLE, SINGLE, Blocks, Number, in_lanes, lanes_of
 from mpidnc.parallel.stopwatch import timed

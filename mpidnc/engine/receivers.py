@@ -5,18 +5,18 @@ from typing import Protocol
 from weakref import WeakKeyDictionary
 
 from mpidnc.arrays import Real
-from mpidnc.engine.costs import Demand
-from mpidnc.engine.memory import worst_shortage
-from mpidnc.engine.method import Chooser, Orderings, Sample
+from mpidnc.engine.analysis.topology import Topology
+from mpidnc.engine.iterative.strong_links import SAMPLE
+from mpidnc.engine.policy.chooser import Chooser, Orderings, Sample
+from mpidnc.engine.policy.costs import Demand
+from mpidnc.engine.policy.memory import worst_shortage
+from mpidnc.engine.policy.method import Scheme
 from mpidnc.engine.receiver import Ports, Receiver
-from mpidnc.engine.scheme import Scheme
-from mpidnc.engine.strategy import Strategy
-from mpidnc.engine.strong_links import SAMPLE
+from mpidnc.engine.settings import SolverSettings
 from mpidnc.engine.system import JointSystem, Scale
-from mpidnc.engine.topology import Topology
 from mpidnc.errors import InputError
 from mpidnc.kernels.numbers import DOUBLE, Blocks, Number
-from mpidnc.parallel.hosts import Share
+from mpidnc.parallel.hosts import HostShare
 from mpidnc.parallel.team import Team
 
 
@@ -40,7 +40,7 @@ def sample_of(h: Blocks, powers: Powers) -> Sample:
 class Memory:
     """Collective. What a team's ranks have, for snapshots of so many vectors."""
 
-    def __init__(self, share: Share, team: Team, vectors: int, number: Number) -> None:
+    def __init__(self, share: HostShare, team: Team, vectors: int, number: Number) -> None:
         self.own, self._shares, self._vectors, self.number = share.memory, team.collect(share), vectors, number
         self._fits: WeakKeyDictionary[Scheme, bool] = WeakKeyDictionary()
 
@@ -59,7 +59,7 @@ class Receivers:
     def __init__(
         self,
         topology: Topology,
-        strategy: Strategy,
+        settings: SolverSettings,
         team: Team,
         where: str,
         memory: Memory,
@@ -67,7 +67,7 @@ class Receivers:
         retire: Callable[[JointSystem], None] = lambda system: None,
         orderings: Orderings | None = None,
     ) -> None:
-        self.chooser = Chooser(topology, strategy, team, where, memory.fits, orderings=orderings)
+        self.chooser = Chooser(topology, settings, team, where, memory.fits, orderings=orderings)
         self.team, self.memory, self._where, self._connect, self._retire = team, memory, where, connect, retire
         self._built: WeakKeyDictionary[Scheme, Receiver] = WeakKeyDictionary()
         self.latest: Scheme | None = None  # that has been used

@@ -7,10 +7,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from mpidnc.arrays import Mask
-from mpidnc.engine.costs import Demand
+from mpidnc.engine.policy.costs import Demand
+from mpidnc.engine.policy.method import Scheme
 from mpidnc.engine.receiver import Batching, Estimates, Receiver
 from mpidnc.engine.receivers import Powers, Receivers
-from mpidnc.engine.scheme import Scheme
 from mpidnc.engine.system import Scale
 from mpidnc.kernels.numbers import Blocks
 from mpidnc.parallel.stopwatch import timed

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mpidnc.arrays import Index, Mask, Offset, Real
-from mpidnc.engine.iteration import Solver
-from mpidnc.engine.mse import user_mse
-from mpidnc.engine.nested import Factor, NestedSolver
-from mpidnc.engine.refinement import Refinement, Solution
-from mpidnc.engine.single import Safeguards
+from mpidnc.engine.accuracy.mse import user_mse
+from mpidnc.engine.accuracy.refinement import Refinement, Solution
+from mpidnc.engine.accuracy.single import Safeguards
+from mpidnc.engine.direct.nested import Factor, NestedSolver
+from mpidnc.engine.iterative.conjugate_gradients import Solver
 from mpidnc.kernels.numbers import DOUBLE, SINGLE, Blocks, Number, plain_of
 from mpidnc.parallel.transfer import Transfer
 

@@ -24,7 +24,7 @@ BLAS_BUFFER_BYTES = 64 << 20
 
 
 @dataclass(frozen=True)
-class Share:
+class HostShare:
     """What a rank can count on. The ranks of a host can lend each other memory, but none beyond its `process_room`."""
 
     cores: float  # below 1 where ranks outnumber cores
@@ -33,14 +33,14 @@ class Share:
     process_room: float = math.inf  # bytes still to be had under this process's own limits
 
 
-def share_of_host(team: Team) -> Share:
+def share_of_host(team: Team) -> HostShare:
     cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
     host = team.split_by_host()
     rivals = sum(not cores.isdisjoint(theirs) for theirs in host.collect(cores))
     name = host.collect(f"{socket.gethostname()}, the host of rank {team.rank}")[0]  # hosts may share a name
     host.free()
     process_room = _process_room()
-    return Share(len(cores) / rivals, min(_host_room() / host.size, process_room), name, process_room)
+    return HostShare(len(cores) / rivals, min(_host_room() / host.size, process_room), name, process_room)
 
 
 def available_memory() -> float:

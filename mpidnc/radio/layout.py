@@ -11,7 +11,7 @@ from mpidnc.arrays import Offset, Real
 CURVE_BITS = 20  # the curve tells apart points a millionth of the layout's width from each other
 
 
-class Region(Protocol):
+class Area(Protocol):
     def draw(self, count: int, random: np.random.Generator) -> Real:
         """`count` independent positions."""
 
@@ -60,7 +60,7 @@ class AroundSites:
         return home + random.normal(0, self.spread, (count, 2)), home
 
 
-def place(region: Region, count: int, random: np.random.Generator) -> Real:
+def place(region: Area, count: int, random: np.random.Generator) -> Real:
     """Random positions in `spatial_order`."""
     xy = region.draw(count, random)
     return xy[spatial_order(xy)]

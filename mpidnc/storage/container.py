@@ -86,10 +86,10 @@ class Container:
     def _inspect(self) -> None:
         """Check the rest of the file, as far as that is cheap."""
 
-    def _root(self) -> "Group":
-        return Group(self._file.id, f"{self.path}: ", self._file_names)
+    def _root(self) -> "Hdf5Group":
+        return Hdf5Group(self._file.id, f"{self.path}: ", self._file_names)
 
-    def _epoch_group(self, name: str) -> "Group":
+    def _epoch_group(self, name: str) -> "Hdf5Group":
         return self._root().group(f"epochs/{name}")
 
     def _require_format(self, expected: str) -> None:
@@ -127,10 +127,10 @@ def format_of(path: PathLike) -> object:
     """What a file's mark says that it is."""
     refresh(Path(path))
     with open_hdf5(Path(path)) as file, reading(f"{path}:"):
-        return Group(file.id, f"{path}: ").attribute("format")
+        return Hdf5Group(file.id, f"{path}: ").attribute("format")
 
 
-class Group:
+class Hdf5Group:
     """A group that knows its place. It uses h5py's low level, as files may hold thousands of epochs."""
 
     def __init__(self, handle: h5py.h5g.GroupID, prefix: str, file_names: dict[bytes, None] | None = None) -> None:
@@ -159,11 +159,11 @@ class Group:
         target = f"{link.path} in {link.filename}" if isinstance(link, h5py.ExternalLink) else link.path
         raise InputError(f"{self.prefix}{name} is a link to {target}, which is missing or unreadable")
 
-    def group(self, name: str) -> "Group":
+    def group(self, name: str) -> "Hdf5Group":
         handle = self.member(name)
         if not isinstance(handle, h5py.h5g.GroupID):
             raise InputError(f"{self.prefix}{name} is a dataset, but must be a group")
-        return Group(handle, f"{self.prefix}{name}/", self.file_names)
+        return Hdf5Group(handle, f"{self.prefix}{name}/", self.file_names)
 
     def attribute(self, name: str) -> object:
         """One number or string, however it was stored; None if there is none."""

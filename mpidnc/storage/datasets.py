@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from mpidnc.arrays import Complex, Real
 from mpidnc.errors import InputError
-from mpidnc.storage.container import Group, reading
+from mpidnc.storage.container import Hdf5Group, reading
 
 Numbers = Literal["whole", "real", "complex"]
 COMPLEX_PARTS = (("r", "i"), ("real", "imag"), ("re", "im"))
@@ -20,7 +20,7 @@ COMPLEX_PARTS = (("r", "i"), ("real", "imag"), ("re", "im"))
 class Dataset:
     """A dataset that exists, holds numbers of the right kind, and was written."""
 
-    def __init__(self, group: Group, name: str, numbers: Numbers) -> None:
+    def __init__(self, group: Hdf5Group, name: str, numbers: Numbers) -> None:
         self.place = group.prefix + name
         self._handle = group.member(name)
         if not isinstance(self._handle, h5py.h5d.DatasetID):

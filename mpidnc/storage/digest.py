@@ -10,12 +10,12 @@ from mpidnc.arrays import Complex
 from mpidnc.storage import _digest
 from mpidnc.storage.disk import Bytes
 from mpidnc.storage.layout import FIELDS, STRETCH_BYTES, Stretch
-from mpidnc.storage.snapshots import Epoch, EpochShape
+from mpidnc.storage.snapshots import EpochShape, StoredEpoch
 
 FIRST_WORD = {name: number << 56 for number, name in enumerate(FIELDS)}  # so that fields cannot change places
 
 
-def epoch_digest(epoch: Epoch) -> int:
+def epoch_digest(epoch: StoredEpoch) -> int:
     """Of the links, powers and noise, or of a part of them."""
     pairs = epoch.link_rrh.astype(np.uint64) << np.uint64(32) | epoch.link_user.astype(np.uint64)
     arrays = [

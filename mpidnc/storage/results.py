@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mpidnc.storage.container import RESULTS, Container, Group
+from mpidnc.storage.container import RESULTS, Container, Hdf5Group
 from mpidnc.storage.datasets import Dataset, Numbers
 from mpidnc.storage.layout import FIELDS
 from mpidnc.storage.output import PathLike
@@ -20,14 +20,14 @@ class ResultFile(Container):
     def _inspect(self) -> None:
         self.shapes = [self.epoch(index).shape for index in range(len(self.names))]
 
-    def epoch(self, index: int) -> "ResultEpoch":
-        return ResultEpoch(self._epoch_group(self.names[index]))
+    def epoch(self, index: int) -> "StoredResultEpoch":
+        return StoredResultEpoch(self._epoch_group(self.names[index]))
 
 
-class ResultEpoch:
+class StoredResultEpoch:
     """One epoch of a result, whose `shape` is that of x_hat: S x K x T."""
 
-    def __init__(self, group: Group) -> None:
+    def __init__(self, group: Hdf5Group) -> None:
         x_hat, residual = Dataset(group, "x_hat", "complex"), Dataset(group, "residual", "real")
         x_hat.require_shape(S=None, K=None, T=None)
         self.shape = x_hat.shape

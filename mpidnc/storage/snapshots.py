@@ -7,7 +7,7 @@ import numpy as np
 from mpidnc.arrays import Complex, Index, Part, Real
 from mpidnc.checks import require_finite, require_non_negative, require_positive
 from mpidnc.errors import InputError
-from mpidnc.storage.container import SNAPSHOTS, Container, Group
+from mpidnc.storage.container import SNAPSHOTS, Container, Hdf5Group
 from mpidnc.storage.datasets import Dataset, Numbers
 from mpidnc.storage.output import PathLike
 
@@ -68,23 +68,23 @@ class SnapshotFile(Container):
             self.noise_power = _read_power(noise, antennas, WHOLE, zero_allowed=False)
             self.rrh_xy = _read_positions(positions, WHOLE)
 
-    def epoch(self, index: int, part: Part = WHOLE) -> "Epoch":
+    def epoch(self, index: int, part: Part = WHOLE) -> "StoredEpoch":
         """Only a whole epoch is checked for repeated links."""
         try:
-            return Epoch(self._epoch_group(self.names[index]), self._shared, self.shapes[index], part)
+            return StoredEpoch(self._epoch_group(self.names[index]), self._shared, self.shapes[index], part)
         except InputError:
             if part != WHOLE:
                 self.epoch(index)  # names the fault by its place in the whole
             raise
 
 
-class Epoch:
+class StoredEpoch:
     """A stretch of time with fixed links, or a slice of all its `links`, `antennas` and `users`.
 
     It can read snapshots for as long as its file is open.
     """
 
-    def __init__(self, group: Group, shared: dict[str, Dataset], shape: EpochShape, part: Part) -> None:
+    def __init__(self, group: Hdf5Group, shared: dict[str, Dataset], shape: EpochShape, part: Part) -> None:
         self._datasets = datasets = _datasets(group)
         self.shape, self.part = shape, part
         self.links, self.antennas, self.users = map(part.of, (shape.links, shape.antennas, shape.users))
@@ -130,12 +130,12 @@ def _first(snapshots: int | range) -> int:
     return snapshots.start if isinstance(snapshots, range) else snapshots
 
 
-def _datasets(group: Group) -> dict[str, Dataset]:
+def _datasets(group: Hdf5Group) -> dict[str, Dataset]:
     present = REQUIRED | {name: numbers for name, numbers in OPTIONAL.items() if name in group}
     return {name: Dataset(group, name, numbers) for name, numbers in present.items()}
 
 
-def _measure(name: str, group: Group, antennas: int) -> EpochShape:
+def _measure(name: str, group: Hdf5Group, antennas: int) -> EpochShape:
     """The sizes of an epoch, on which all its datasets must agree."""
     datasets = _datasets(group)
     users, links = _count_users(datasets), datasets["link_rrh"].size
@@ -225,7 +225,7 @@ def _require_distinct(link_rrh: Index, link_user: Index, users: int, prefix: str
         )
 
 
-def _read_d0(group: Group) -> float | None:
+def _read_d0(group: Hdf5Group) -> float | None:
     d0 = group.attribute("d0")
     if d0 is None:
         return None
@@ -234,7 +234,7 @@ def _read_d0(group: Group) -> float | None:
     return float(d0)
 
 
-def _read_modulation(group: Group) -> str | None:
+def _read_modulation(group: Hdf5Group) -> str | None:
     modulation = group.attribute("modulation")
     if modulation is None:
         return None

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from mpidnc.arrays import Index, Mask
-from mpidnc.engine.topology import Topology
+from mpidnc.engine.analysis.topology import Topology
 from mpidnc.parallel.team import Team
 from mpidnc.solver.fronts import Fronts
 

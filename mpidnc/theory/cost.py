@@ -25,7 +25,7 @@ SUB_CLUSTER_STEPS = ("1.1", "1.2", "1.5", "1.6")  # these once for each sub-clus
 
 
 @dataclass(frozen=True)
-class Blocks(Generic[Size]):
+class LayerSplit(Generic[Size]):
     """How a layer splits one block of the layer above it."""
 
     cluster_size: Size  # N_d, RRHs in a diagonal block
@@ -40,13 +40,13 @@ class Optimum:
     order: float  # the time is O(N^order)
 
 
-def approximate_blocks(parent_size: float, ratio: float, d0: float, density: float) -> Blocks[float]:
+def approximate_blocks(parent_size: float, ratio: float, d0: float, density: float) -> LayerSplit[float]:
     """Lemma 3: split `parent_size` RRHs so that N_d / N_b = ratio, which is N^z. Lemma 1 is `parent_size` = N."""
     cluster_size = math.pow(4 * d0 * math.sqrt(density) * parent_size * ratio, 2 / 3)
-    return Blocks(cluster_size, cluster_size / ratio, parent_size / cluster_size)
+    return LayerSplit(cluster_size, cluster_size / ratio, parent_size / cluster_size)
 
 
-def step_costs(layers: Sequence[Blocks[Size]], row_entries: float = 1.0) -> dict[str, Size]:
+def step_costs(layers: Sequence[LayerSplit[Size]], row_entries: float = 1.0) -> dict[str, Size]:
     """Tables III and IV: the operations in one run of each step. A second layer splits step 1 into 1.1 to 1.6.
 
     `row_entries` is L, the non-zero entries in a row of Â. It does not grow with N, so it changes no order.
@@ -73,7 +73,7 @@ def step_costs(layers: Sequence[Blocks[Size]], row_entries: float = 1.0) -> dict
     }
 
 
-def modelled_time(layers: Sequence[Blocks[Size]], mode: int, units: float = math.inf) -> Real:
+def modelled_time(layers: Sequence[LayerSplit[Size]], mode: int, units: float = math.inf) -> Real:
     """The operations on the critical path, on that many equal units. Clusters that outnumber them take turns."""
 
     def rounds(jobs: Size) -> Real:

@@ -48,7 +48,7 @@ class DistanceLaw(ABC):
 
 
 @dataclass(frozen=True)
-class Disc(DistanceLaw):
+class DiscLaw(DistanceLaw):
     """The exact law of a disc."""
 
     radius: float
@@ -85,7 +85,7 @@ class ApproximateDisc(DistanceLaw):
 
 
 @dataclass(frozen=True)
-class Rectangle(DistanceLaw):
+class RectangleLaw(DistanceLaw):
     """The exact law of a rectangle."""
 
     width: float

@@ -8,7 +8,7 @@ import numpy as np
 
 from mpidnc.arrays import Real
 from mpidnc.errors import InputError
-from mpidnc.theory.cost import Blocks, Optimum, modelled_time, one_layer_optimum, two_layer_optimum
+from mpidnc.theory.cost import LayerSplit, Optimum, modelled_time, one_layer_optimum, two_layer_optimum
 
 HIGHEST_RATIO = 100  # far beyond any real pool, and far from overflow
 TRIALS = 128  # numbers of cells tried along a side: all the small ones, then a geometric series
@@ -20,7 +20,7 @@ class Pool:
     optimum: Optimum
     side: float  # of the square network
     cell_sizes: tuple[float, ...]  # r_t
-    blocks: tuple[Blocks[float], ...]  # means, as if a whole number of cells fitted
+    blocks: tuple[LayerSplit[float], ...]  # means, as if a whole number of cells fitted
     processors: tuple[int, ...]  # on each level from the central unit down; cells cut by an edge count too
 
 
@@ -64,10 +64,10 @@ def cell_size(side: float, ratio: float, d0: float) -> float:
     return side if excess(side) <= 0 else brentq(excess, 2 * d0, side)
 
 
-def mean_blocks(side: float, size: float, d0: float, density: float) -> Blocks[float]:
+def mean_blocks(side: float, size: float, d0: float, density: float) -> LayerSplit[float]:
     """The RRHs in the centre of one cell and in the margins of all, which Lemmas 1 and 3 approximate."""
     clusters = (side / size) ** 2
-    return Blocks(density * (size - 2 * d0) ** 2, density * 4 * (size - d0) * d0 * clusters, clusters)
+    return LayerSplit(density * (size - 2 * d0) ** 2, density * 4 * (size - d0) * d0 * clusters, clusters)
 
 
 def cell_sizes_for_ranks(
@@ -110,14 +110,14 @@ class _Patch:
         """Sizes at which that many cells span the width or the height, with the last margin beyond the edge."""
         return np.concatenate([(self.width + d0) / cells, (self.height + d0) / cells], axis=-1)
 
-    def split(self, size: Real, d0: float) -> tuple[Blocks[Real], "_Patch"]:
+    def split(self, size: Real, d0: float) -> tuple[LayerSplit[Real], "_Patch"]:
         """The blocks under a grid that starts at the corner, and the largest cluster, which sets the pace."""
         columns, width, one_x, all_x = _split_side(self.width, size, d0)
         rows, height, one_y, all_y = _split_side(self.height, size, d0)
         cluster = _Patch(self.count * one_x * one_y, width, height)
         border_size = self.count * (1 - all_x * all_y)
         # A cell costs something even if it is empty, or ever smaller ones would win.
-        return Blocks(np.maximum(cluster.count, 1), border_size, np.maximum(columns * rows, 1)), cluster
+        return LayerSplit(np.maximum(cluster.count, 1), border_size, np.maximum(columns * rows, 1)), cluster
 
 
 def _split_side(length: Real, size: Real, d0: float) -> tuple[Real, Real, Real, Real]:

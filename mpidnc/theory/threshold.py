@@ -19,7 +19,7 @@ from mpidnc.theory.distances import DistanceLaw
 
 
 @dataclass(frozen=True)
-class Channel:
+class PathLossChannel:
     """A link of length d has the mean gain max(d, r0)^-alpha. The defaults are the paper's."""
 
     alpha: float = 3.7
@@ -27,40 +27,40 @@ class Channel:
     snr: float = 1e8  # P / N0
 
 
-def mean_gain(law: DistanceLaw, channel: Channel) -> float:
+def mean_gain(law: DistanceLaw, channel: PathLossChannel) -> float:
     """μ = E|H|²."""
     return kept_gain(law, channel, math.inf)
 
 
-def kept_gain(law: DistanceLaw, channel: Channel, d0: float) -> float:
+def kept_gain(law: DistanceLaw, channel: PathLossChannel, d0: float) -> float:
     """μ̂ = E|Ĥ|²."""
     alpha, r0 = channel.alpha, channel.r0
     return math.pow(r0, -alpha) * law.share_within(r0) + law.moment(-alpha, r0, d0) if d0 >= r0 else 0.0
 
 
-def dropped_gain(law: DistanceLaw, channel: Channel, d0: float) -> float:
+def dropped_gain(law: DistanceLaw, channel: PathLossChannel, d0: float) -> float:
     """μ - μ̂, as an integral of its own because the two agree to many digits."""
     return law.moment(-channel.alpha, d0) if d0 >= channel.r0 else mean_gain(law, channel)
 
 
-def residual_power(law: DistanceLaw, channel: Channel, users: float, d0: float) -> float:
+def residual_power(law: DistanceLaw, channel: PathLossChannel, users: float, d0: float) -> float:
     """N1 / N0: what an RRH receives over the dropped links of that many users, at a mean power of P."""
     return dropped_gain(law, channel, d0) * users * channel.snr
 
 
-def ratio_bound(law: DistanceLaw, channel: Channel, users: float, d0: float) -> float:
+def ratio_bound(law: DistanceLaw, channel: PathLossChannel, users: float, d0: float) -> float:
     """Theorem 1 for K users of equal power: rho >= μ̂ N0 / (μ ((μ - μ̂)(K - 1) P + N0))."""
     _require_users(users)
     return _kept_share(law, channel, d0) / (1 + residual_power(law, channel, users - 1, d0))
 
 
-def ratio_bounds(law: DistanceLaw, channel: Channel, user_power: Real, d0: float) -> Real:
+def ratio_bounds(law: DistanceLaw, channel: PathLossChannel, user_power: Real, d0: float) -> Real:
     """Theorem 1 for each user k, who sends at `user_power[k]` times P and is disturbed by the sum of the others."""
     others = float(user_power.sum()) - user_power
     return _kept_share(law, channel, d0) / (1 + residual_power(law, channel, 1, d0) * others)
 
 
-def infinite_ratio_bound(user_density: float, channel: Channel, d0: float) -> float:
+def infinite_ratio_bound(user_density: float, channel: PathLossChannel, d0: float) -> float:
     """The limit of Theorem 1 as the area grows at a fixed density of users."""
     _require_steep_loss(channel, "the infinite limit")
     alpha, r0 = channel.alpha, channel.r0
@@ -71,7 +71,7 @@ def infinite_ratio_bound(user_density: float, channel: Channel, d0: float) -> fl
     return (1 - dropped_share) / (1 + residual)
 
 
-def exact_threshold(law: DistanceLaw, channel: Channel, users: float, rho: float) -> float:
+def exact_threshold(law: DistanceLaw, channel: PathLossChannel, users: float, rho: float) -> float:
     """Theorem 2 as the root of `ratio_bound` = rho, for any law and any alpha."""
     _require_ratio(rho)
 
@@ -83,7 +83,7 @@ def exact_threshold(law: DistanceLaw, channel: Channel, users: float, rho: float
     return min(channel.r0 * math.exp(brentq(excess, 0, math.log(2 * law.longest / channel.r0))), law.longest)
 
 
-def closed_threshold(radius: float, channel: Channel, users: float, rho: float) -> float:
+def closed_threshold(radius: float, channel: PathLossChannel, users: float, rho: float) -> float:
     """Theorem 2 in closed form: the root for `ApproximateDisc(radius)`. It gives the paper's Tables I and II."""
     _require_ratio(rho)
     _require_users(users)
@@ -97,7 +97,7 @@ def closed_threshold(radius: float, channel: Channel, users: float, rho: float) 
     return max(r0, math.pow(rim + total * (1 - rho) / (2 + 2 * rho * interference), -1 / (alpha - 2)))
 
 
-def infinite_threshold(user_density: float, channel: Channel, rho: float) -> float:
+def infinite_threshold(user_density: float, channel: PathLossChannel, rho: float) -> float:
     """Theorem 2 for an infinite network. The paper prints r0^(α - 2) in the numerator, for r0^(2 - α)."""
     _require_ratio(rho)
     _require_steep_loss(channel, "the infinite limit")
@@ -112,7 +112,7 @@ def infinite_threshold(user_density: float, channel: Channel, rho: float) -> flo
         ) from None
 
 
-def _kept_share(law: DistanceLaw, channel: Channel, d0: float) -> float:
+def _kept_share(law: DistanceLaw, channel: PathLossChannel, d0: float) -> float:
     """μ̂ / μ, which is exactly 1 where nothing is dropped."""
     kept = kept_gain(law, channel, d0)
     return kept / (kept + dropped_gain(law, channel, d0))
@@ -128,7 +128,7 @@ def _require_users(users: float) -> None:
         raise InputError(f"the area holds {users:.3g} users, and the bound needs 1 or more; raise the size or density")
 
 
-def _require_steep_loss(channel: Channel, formula: str) -> None:
+def _require_steep_loss(channel: PathLossChannel, formula: str) -> None:
     if not channel.alpha > 2:
         raise InputError(
             f"alpha is {channel.alpha:g}, but {formula} needs alpha above 2; use the exact method on a finite area"

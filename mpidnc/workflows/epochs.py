@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from mpidnc.arrays import Complex, Real
-from mpidnc.engine.strong_links import SAMPLE, strengths
+from mpidnc.engine.analysis.topology import Topology
+from mpidnc.engine.iterative.strong_links import SAMPLE, strengths
 from mpidnc.engine.system import JointSystem, Owned, Scale
-from mpidnc.engine.topology import Topology
 from mpidnc.parallel.team import Team
 from mpidnc.parallel.transfer import from_slices
-from mpidnc.storage.snapshots import Epoch, SnapshotFile
+from mpidnc.storage.snapshots import SnapshotFile, StoredEpoch
 
 
 def largest_epoch(source: SnapshotFile) -> int:
@@ -19,19 +19,19 @@ def largest_epoch(source: SnapshotFile) -> int:
     return max(range(len(shapes)), key=lambda index: (shapes[index].snapshots > 0, shapes[index].links))
 
 
-def topology_of(epoch: Epoch) -> Topology:
+def topology_of(epoch: StoredEpoch) -> Topology:
     sizes = epoch.shape.antennas, epoch.shape.users
     return Topology(*sizes, epoch.link_rrh, epoch.link_user, epoch.rrh_xy, epoch.user_xy, epoch.d0)
 
 
-def place_of(source: SnapshotFile, epoch: Epoch) -> str:
+def place_of(source: SnapshotFile, epoch: StoredEpoch) -> str:
     return f"{source.path}: epochs/{epoch.shape.name}"
 
 
 class EpochPowers:
     """Collective. Each rank of the team has its slice of the epoch."""
 
-    def __init__(self, epoch: Epoch, team: Team) -> None:
+    def __init__(self, epoch: StoredEpoch, team: Team) -> None:
         self._epoch, self._team, self.noise = epoch, team, epoch.noise_power + epoch.residual_power
 
     def of(self, snapshots: slice) -> "EpochPowers":

@@ -6,16 +6,16 @@ from pathlib import Path
 import numpy as np
 
 from mpidnc.arrays import Mask
-from mpidnc.engine.calibration import measure_machine
-from mpidnc.engine.costs import Demand
-from mpidnc.engine.memory import rank_memory
-from mpidnc.engine.method import Chooser
-from mpidnc.engine.prediction import Prediction, predict
-from mpidnc.engine.strategy import Strategy, settle
-from mpidnc.engine.topology import Topology
-from mpidnc.engine.workload import iteration_load
+from mpidnc.engine.analysis.topology import Topology
+from mpidnc.engine.policy.chooser import Chooser
+from mpidnc.engine.policy.costs import Demand
+from mpidnc.engine.policy.memory import rank_memory
+from mpidnc.engine.settings import SolverSettings, settle
 from mpidnc.errors import InputError
 from mpidnc.parallel.team import Team
+from mpidnc.planning.calibration import measure_machine
+from mpidnc.planning.prediction import Prediction, predict
+from mpidnc.planning.workload import iteration_load
 from mpidnc.solver.fronts import Fronts
 from mpidnc.storage.snapshots import SnapshotFile
 from mpidnc.workflows.epochs import EpochPowers, largest_epoch, place_of, topology_of
@@ -24,7 +24,7 @@ MOST_RANKS = 16384
 
 
 @dataclass(frozen=True)
-class Blocks:
+class BlockStatistics:
     """Fronts of one kind. A block's size counts its dense pivots."""
 
     count: int
@@ -44,8 +44,8 @@ class EpochPlan:
     steps: int  # predicted, or 0 for the direct method
     side: str
     cell_sizes: tuple[float, ...]
-    borders: list[Blocks]  # by layer, from the outermost in
-    clusters: Blocks
+    borders: list[BlockStatistics]  # by layer, from the outermost in
+    clusters: BlockStatistics
     flops: float
     critical_path_flops: float
     rank_flops: list[float]
@@ -55,7 +55,7 @@ class EpochPlan:
 
 
 def plan_epoch(
-    path: Path, number: int | None, strategy: Strategy, ranks: int, latency: float, bandwidth: float
+    path: Path, number: int | None, settings: SolverSettings, ranks: int, latency: float, bandwidth: float
 ) -> tuple[Topology, Fronts, EpochPlan]:
     """The method, the tree and the placement are those of `detect --groups 1` on this many ranks, given the memory."""
     if ranks > MOST_RANKS:
@@ -68,18 +68,18 @@ def plan_epoch(
         epoch = source.epoch(index)
         shape, chooser = (
             epoch.shape,
-            Chooser(topology_of(epoch), strategy, Team(), place_of(source, epoch), ranks=ranks),
+            Chooser(topology_of(epoch), settings, Team(), place_of(source, epoch), ranks=ranks),
         )
         scheme = chooser.choose(Demand(shape.vectors), EpochPowers(epoch, Team()).sample)
     topology, ordering, placement, split = scheme.factored, scheme.ordering, scheme.placement, scheme.split
-    fronts, strategy, steps = (
+    fronts, settings, steps = (
         ordering.fronts(topology),
-        settle(topology, strategy, ranks),
+        settle(topology, settings, ranks),
         round(split.steps if split else 0),
     )
-    memory = rank_memory(fronts, placement, shape.vectors, strategy.number, shape.links if split else 0).astype(int)
+    memory = rank_memory(fronts, placement, shape.vectors, settings.number, shape.links if split else 0).astype(int)
     iteration = iteration_load(scheme.topology, ordering.run_of, placement, steps) if split else None
-    machine = measure_machine(latency, bandwidth, strategy.number)
+    machine = measure_machine(latency, bandwidth, settings.number)
     predicted, rank_flops = predict(fronts, ordering.run_of, placement, shape.vectors, machine, iteration)
     return (
         topology,
@@ -92,8 +92,8 @@ def plan_epoch(
             method=scheme.method,
             factored_links=len(topology.link_rrh),
             steps=steps,
-            side=strategy.side,
-            cell_sizes=strategy.cell_sizes,
+            side=settings.side,
+            cell_sizes=settings.cell_sizes,
             borders=[
                 _blocks(fronts, ~fronts.is_leaf & (fronts.depth == depth)) for depth in range(1, fronts.depth.max())
             ],
@@ -108,6 +108,6 @@ def plan_epoch(
     )
 
 
-def _blocks(fronts: Fronts, chosen: Mask) -> Blocks:
+def _blocks(fronts: Fronts, chosen: Mask) -> BlockStatistics:
     sizes = fronts.pivots[chosen]
-    return Blocks(len(sizes), float(sizes.mean()), int(sizes.max()), float(np.sum(fronts.flops[chosen])))
+    return BlockStatistics(len(sizes), float(sizes.mean()), int(sizes.max()), float(np.sum(fronts.flops[chosen])))

@@ -9,7 +9,7 @@ from scipy import sparse, special
 
 import mpidnc
 from mpidnc.engine import receiver
-from mpidnc.engine.costs import Demand
+from mpidnc.engine.policy.costs import Demand
 from mpidnc.kernels.numbers import DOUBLE, lanes_of
 from mpidnc.radio.modulation import constellation
 

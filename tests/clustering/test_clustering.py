@@ -12,8 +12,8 @@ from mpidnc.clustering import _cut, bisection
 from mpidnc.clustering.dissection import dissect
 from mpidnc.clustering.graph import graph_of_edges, graph_of_shared_hubs
 from mpidnc.clustering.grid import label_grid
-from mpidnc.engine.ordering import order_unknowns
-from mpidnc.engine.strategy import Strategy
+from mpidnc.engine.analysis.ordering import order_unknowns
+from mpidnc.engine.settings import SolverSettings
 from mpidnc.parallel.team import Team
 
 
@@ -99,7 +99,7 @@ def test_borders_are_thinner_than_the_strips_of_the_paper(placed):
 
 def flops(H, rrh_xy=None, user_xy=None, side="auto", ranks=1):
     topology = topology_of(H, rrh_xy, user_xy)
-    return order_unknowns(topology, Strategy(side=side), Team(), ranks).fronts(topology).flops.sum()
+    return order_unknowns(topology, SolverSettings(side=side), Team(), ranks).fronts(topology).flops.sum()
 
 
 @pytest.mark.parametrize("ranks", [1, 4])

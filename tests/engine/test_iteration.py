@@ -13,8 +13,9 @@ from scipy import sparse
 
 import mpidnc
 from mpidnc.api import analysed
-from mpidnc.engine import iteration, method
-from mpidnc.parallel.hosts import Share
+from mpidnc.engine.iterative import conjugate_gradients as iteration
+from mpidnc.engine.policy import chooser as method
+from mpidnc.parallel.hosts import HostShare
 
 N, K = 420, 380
 TOLERANCE = {"double": 1e-8, "single": 1e-4}
@@ -156,7 +157,7 @@ def test_auto_follows_what_is_asked(rng, large):
 
 
 def test_with_little_memory_estimates_iterate_and_the_mse_says_why_it_cannot(monkeypatch, rng, large):
-    monkeypatch.setattr(analysed, "share_of_host", lambda team: Share(1, 40e6, "this host"))
+    monkeypatch.setattr(analysed, "share_of_host", lambda team: HostShare(1, 40e6, "this host"))
     plan, H = mpidnc.analyze(*large), faded(rng, large[0])
     y = received(rng, H, 40)
     assert plan.receive(H.data, y, 1.0).steps > 0

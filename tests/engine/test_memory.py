@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from commands import facts, refusal
 
-from mpidnc.engine.memory import worst_shortage
+from mpidnc.engine.policy.memory import worst_shortage
 from mpidnc.parallel.groups import fastest_group_count
-from mpidnc.parallel.hosts import Share
+from mpidnc.parallel.hosts import HostShare
 
 ANTENNAS = 1_000_000  # as a dense block, 16 TB
 
@@ -49,14 +49,14 @@ def test_the_default_solves_the_same_network(star, tmp_path):
 
 
 def test_each_host_answers_for_its_own_ranks():
-    shares = [Share(1, 5, "large"), Share(1, 5, "large"), Share(1, 1, "small"), Share(1, 1, "small")]
+    shares = [HostShare(1, 5, "large"), HostShare(1, 5, "large"), HostShare(1, 1, "small"), HostShare(1, 1, "small")]
     assert worst_shortage(np.array([9.0, 0.5, 1.5, 0.5]), shares) is None  # their mean is above the small host's share
     assert worst_shortage(np.array([9.0, 2, 0.1, 0.1]), shares) == ("large", 11, 10)
     assert worst_shortage(np.array([0.1, 0.1, 2, 1]), shares) == ("small", 3, 2)  # the mean fits everywhere
 
 
 def test_ranks_cannot_lend_each_other_the_room_under_their_own_limits():
-    shares = [Share(1, 5, "host", process_room=5), Share(1, 5, "host", process_room=5)]
+    shares = [HostShare(1, 5, "host", process_room=5), HostShare(1, 5, "host", process_room=5)]
     assert worst_shortage(np.array([5.0, 5]), shares) is None
     assert worst_shortage(np.array([1.0, 6]), shares) == ("host, for one process under its ulimit -v or -d", 6, 5)
 

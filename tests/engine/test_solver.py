@@ -6,10 +6,10 @@ from hypothesis import strategies as st
 from networks import assert_close, awkward, dense_formula, dense_mse, geometric, topology_of
 from scipy import sparse
 
-from mpidnc.engine.ordering import order_unknowns, whole_fronts
-from mpidnc.engine.placement import place
-from mpidnc.engine.scheme import system_on_one_rank
-from mpidnc.engine.strategy import Strategy
+from mpidnc.engine.analysis.ordering import order_unknowns, whole_fronts
+from mpidnc.engine.analysis.placement import place
+from mpidnc.engine.policy.method import system_on_one_rank
+from mpidnc.engine.settings import SolverSettings
 from mpidnc.kernels.numbers import DOUBLE, SINGLE, by_snapshot, in_lanes, lanes_of, parts, plain_of
 from mpidnc.parallel.team import Team
 from mpidnc.parallel.transfer import from_whole
@@ -17,9 +17,9 @@ from mpidnc.parallel.transfer import from_whole
 SIDES = st.sampled_from(["rrh", "user", "joint"])
 
 
-def assert_plain_solve_and_inversion(H, network, strategy, number, snapshots, vectors):
+def assert_plain_solve_and_inversion(H, network, settings, number, snapshots, vectors):
     """Refinement would hide a fault in the factors."""
-    system, rng = system_on_one_rank(network, strategy), np.random.default_rng(0)
+    system, rng = system_on_one_rank(network, settings), np.random.default_rng(0)
     noise, power = rng.uniform(0.5, 2, (snapshots, H.shape[0])), rng.choice([0, 0.5, 3], (snapshots, H.shape[1]))
     h = H.data / max(abs(H.data).max(initial=0) / 5, 1) * np.exp(2j * np.pi * rng.random((snapshots, H.nnz)))
     y, users = complex_normal(rng, snapshots, H.shape[0], vectors), system.users
@@ -42,9 +42,9 @@ def assert_plain_solve_and_inversion(H, network, strategy, number, snapshots, ve
 def test_every_side_and_tree_gives_the_dense_formula(case, side, cell_sizes, vectors, is_single, has_lanes):
     H, rrh_xy, user_xy = case
     on_grid = cell_sizes and (rrh_xy is not None or user_xy is not None)
-    strategy, number = Strategy("grid" if on_grid else "auto", cell_sizes, side), SINGLE if is_single else DOUBLE
+    settings, number = SolverSettings("grid" if on_grid else "auto", cell_sizes, side), SINGLE if is_single else DOUBLE
     number, snapshots = (in_lanes(number), 5) if has_lanes else (number, 1)
-    assert_plain_solve_and_inversion(H, topology_of(H, rrh_xy, user_xy, d0=300), strategy, number, snapshots, vectors)
+    assert_plain_solve_and_inversion(H, topology_of(H, rrh_xy, user_xy, d0=300), settings, number, snapshots, vectors)
 
 
 @pytest.mark.parametrize("has_lanes", [False, True])
@@ -60,13 +60,13 @@ def test_every_copy_of_the_kernels_gives_the_dense_formula(register_bits, networ
     number = in_lanes(plain) if has_lanes else plain
     assert not has_lanes or number.itemsize == register_bits // 4
     snapshots = lanes_of(number) + has_lanes
-    assert_plain_solve_and_inversion(H, topology_of(H, rrh_xy, user_xy), Strategy(), number, snapshots, 11)
+    assert_plain_solve_and_inversion(H, topology_of(H, rrh_xy, user_xy), SolverSettings(), number, snapshots, 11)
 
 
 @given(awkward(), SIDES, st.sampled_from([1, 1, 2, 7, 100]))
 def test_fronts_hold_all_the_fill_of_gaussian_elimination(case, side, ranks):
     H, topology = case[0], topology_of(*case)
-    fronts = order_unknowns(topology, Strategy(side=side), Team(), ranks).fronts(topology)
+    fronts = order_unknowns(topology, SolverSettings(side=side), Team(), ranks).fronts(topology)
     linked = H.toarray() != 0
     pattern = np.block([[np.eye(H.shape[0], dtype=bool), linked], [linked.T, np.eye(H.shape[1], dtype=bool)]])
     pattern = pattern[np.ix_(fronts.unknown, fronts.unknown)]

@@ -4,7 +4,7 @@ import signal
 import sys
 
 from mpidnc.cli.main import main
-from mpidnc.workflows.simulate.saved import SavedSetups
+from mpidnc.simulation.saved import SavedSetups
 
 
 def save_and_signal(saved, experiment, number, outcome, save=SavedSetups.save):

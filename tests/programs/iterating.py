@@ -6,7 +6,7 @@ from mpi4py import MPI
 from networks import assert_close, dense_formula, dense_mse, dense_qr, shadowed
 
 import mpidnc
-from mpidnc.engine import iteration
+from mpidnc.engine.iterative import conjugate_gradients as iteration
 
 rng, comm = np.random.default_rng(0), MPI.COMM_WORLD
 mean, rrh_xy, user_xy = shadowed(rng, 300, 330)

@@ -15,8 +15,8 @@ from mpidnc.radio.propagation import PathLoss, draw_user_power
 from mpidnc.radio.shadowing import expected_links
 from mpidnc.radio.sparsification import sparsify_at, sparsify_for
 from mpidnc.radio.uplink import prepare_uplink
+from mpidnc.scenario.options import Scenario
 from mpidnc.workflows.generate.run import generate
-from mpidnc.workflows.generate.scenario import Scenario
 
 D0 = 500
 

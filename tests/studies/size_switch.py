@@ -11,7 +11,7 @@ from mpidnc.radio import correlated_shadowing, sparsification
 from mpidnc.radio.estimation import Estimator
 from mpidnc.radio.links import Links
 from mpidnc.radio.propagation import complex_normal
-from mpidnc.workflows.simulate import outcome, setups
+from mpidnc.simulation import outcome, setups
 
 
 def on_both_sides(*, same_pilots=True, **options):

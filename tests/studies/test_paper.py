@@ -19,8 +19,8 @@ from mpidnc.studies.paper.report import prepare_folder
 from mpidnc.studies.paper.reproduce import EXHIBITS, reproduce
 from mpidnc.studies.paper.sampling import Case, draw_layout, estimate
 from mpidnc.studies.paper.settings import Settings
-from mpidnc.theory.distances import Disc
-from mpidnc.theory.threshold import Channel, mean_gain
+from mpidnc.theory.distances import DiscLaw
+from mpidnc.theory.threshold import PathLossChannel, mean_gain
 
 TINY = Settings(draws=7, newcomers=40, scale=0.2, thresholds=(200, 600), sizes=(500, 700, 1000), most_timed_flops=3e8)
 
@@ -78,7 +78,7 @@ def test_weighted_users_are_uniform_and_reach_the_tail_of_the_gain(independent, 
         layout = draw_layout(Case(8, 3, 1000, independent), 41, path_loss, rng)
         distance = layout.distance[:, 2:]
         samples.append([np.mean(layout.weight * value) for value in (1, distance, path_loss.gain(distance))])
-    expected = [1, 128 * 1000 / (45 * np.pi), mean_gain(Disc(1000), Channel(3.7, r0))]
+    expected = [1, 128 * 1000 / (45 * np.pi), mean_gain(DiscLaw(1000), PathLossChannel(3.7, r0))]
     assert np.mean(samples, axis=0) == pytest.approx(expected, rel=0.025)
 
 

@@ -11,8 +11,8 @@ from commands import ROOT, facts, mpidnc, python, refusal
 from scipy.special import exp1
 
 from mpidnc import InputError, simulate
+from mpidnc.simulation import outcome, setups
 from mpidnc.storage.partial.lock import LockedFile
-from mpidnc.workflows.simulate import outcome, setups
 
 SMALL = {"preset": "cell-free", "rrhs": 40, "users": 12, "rectangle": (400, 400), "pilots": 4}
 SMALL |= {"setups": 5, "snapshots": 3}

@@ -9,9 +9,9 @@ from size_switch import on_both_sides
 
 from mpidnc import simulate
 from mpidnc.cli.main import main
+from mpidnc.simulation import reach, setups
+from mpidnc.simulation.receivers import TEST_SYMBOL_ERROR
 from mpidnc.studies.simulation.plots import cdf_figure, sweep_figure
-from mpidnc.workflows.simulate import reach, setups
-from mpidnc.workflows.simulate.receivers import TEST_SYMBOL_ERROR
 
 ONE_ANTENNA = {"preset": "cell-free", "rrhs": 300, "users": 120, "density": 400}
 FOUR_ANTENNAS = {"preset": "cell-free", "rrhs": 100, "users": 120, "density": 100, "antennas": 4}

@@ -9,8 +9,8 @@ from pytest import approx
 
 from mpidnc.errors import InputError
 from mpidnc.theory import threshold
-from mpidnc.theory.distances import ApproximateDisc, Disc, Rectangle
-from mpidnc.theory.threshold import Channel
+from mpidnc.theory.distances import ApproximateDisc, DiscLaw, RectangleLaw
+from mpidnc.theory.threshold import PathLossChannel
 
 DENSITY = 10e-6
 DRAWS = 400_000
@@ -24,13 +24,13 @@ TABLES = [  # radius, rho, the paper's d0 and percentage, and d0 with the exact 
     (10_000, 0.96, 807, 0.65, 760.7),
     (10_000, 0.99, 1812, 3.28, 1621.4),
 ]
-LAWS = [Disc(500), ApproximateDisc(500), Rectangle(700, 700), Rectangle(300, 900), Rectangle(1000, 1e-3)]
+LAWS = [DiscLaw(500), ApproximateDisc(500), RectangleLaw(700, 700), RectangleLaw(300, 900), RectangleLaw(1000, 1e-3)]
 
 
 def random_distances(law):
     random = np.random.default_rng(1)
     u, v = random.random((2, 2, DRAWS))
-    if isinstance(law, Rectangle):
+    if isinstance(law, RectangleLaw):
         rrh, user = law.width * u + 1j * law.height * v
     else:
         rrh, user = law.radius * np.sqrt(u) * np.exp(2j * np.pi * v)
@@ -44,17 +44,17 @@ def mean_of(samples):
 @pytest.mark.parametrize(("radius", "rho", "printed", "percent", "exact"), TABLES)
 def test_tables_one_and_two(radius, rho, printed, percent, exact):
     users = DENSITY * math.pi * radius**2
-    d0 = threshold.closed_threshold(radius, Channel(), users, rho)
+    d0 = threshold.closed_threshold(radius, PathLossChannel(), users, rho)
     assert round(d0) == printed
     assert round(100 * ApproximateDisc(radius).share_within(d0), 2) == percent
-    assert threshold.exact_threshold(Disc(radius), Channel(), users, rho) == approx(exact, abs=0.1)
+    assert threshold.exact_threshold(DiscLaw(radius), PathLossChannel(), users, rho) == approx(exact, abs=0.1)
 
 
 def test_the_infinite_limit_is_the_limit_where_r0_is_not_one():
-    channel = Channel(r0=10)
+    channel = PathLossChannel(r0=10)
     d0 = threshold.infinite_threshold(DENSITY, channel, 0.95)
     assert d0 == approx(712.6, abs=0.1)
-    for law in Disc(1e8), ApproximateDisc(1e8), Rectangle(1e8, 2e8):
+    for law in DiscLaw(1e8), ApproximateDisc(1e8), RectangleLaw(1e8, 2e8):
         assert threshold.exact_threshold(law, channel, DENSITY * law.area, 0.95) == approx(d0, abs=0.1)
 
 
@@ -68,14 +68,14 @@ def test_a_law_matches_random_points(law):
 
 
 def test_mean_distances_are_the_known_constants():
-    assert Disc(1).moment(1, 1e-9) == approx(128 / (45 * math.pi), rel=1e-10)
-    assert Rectangle(1, 1).moment(1, 1e-9) == approx((2 + math.sqrt(2) + 5 * math.asinh(1)) / 15, rel=1e-10)
+    assert DiscLaw(1).moment(1, 1e-9) == approx(128 / (45 * math.pi), rel=1e-10)
+    assert RectangleLaw(1, 1).moment(1, 1e-9) == approx((2 + math.sqrt(2) + 5 * math.asinh(1)) / 15, rel=1e-10)
 
 
 @pytest.mark.parametrize("alpha", [1.5, 2, 3.7])
 @pytest.mark.parametrize("law", LAWS, ids=str)
 def test_gains_match_random_points(law, alpha):
-    channel, d0 = Channel(alpha, r0=60), 250  # a large r0 gives the point mass weight
+    channel, d0 = PathLossChannel(alpha, r0=60), 250  # a large r0 gives the point mass weight
     distance = random_distances(law)
     gain = np.maximum(distance, channel.r0) ** -alpha
     assert threshold.mean_gain(law, channel) == mean_of(gain)
@@ -84,7 +84,7 @@ def test_gains_match_random_points(law, alpha):
 
 
 def test_unequal_powers_count_the_other_users():
-    law, channel, power = Disc(500), Channel(r0=60, snr=1e10), np.array([0, 1, 3, 10.0])
+    law, channel, power = DiscLaw(500), PathLossChannel(r0=60, snr=1e10), np.array([0, 1, 3, 10.0])
     distance = random_distances(law)
     gain = np.maximum(distance, 60) ** -3.7
     mu, kept = gain.mean(), (gain * (distance < 250)).mean()
@@ -93,26 +93,28 @@ def test_unequal_powers_count_the_other_users():
     assert threshold.ratio_bounds(law, channel, np.ones(4), 250) == approx(threshold.ratio_bound(law, channel, 4, 250))
 
 
-@pytest.mark.parametrize("channel", [Channel(), Channel(2.1, 5, 1e3), Channel(6, 0.01, 1e20), Channel(snr=1)])
+@pytest.mark.parametrize(
+    "channel", [PathLossChannel(), PathLossChannel(2.1, 5, 1e3), PathLossChannel(6, 0.01, 1e20), PathLossChannel(snr=1)]
+)
 @pytest.mark.parametrize("rho", [0.6, 0.95, 0.9999])
 def test_each_threshold_keeps_the_ratio_asked_for(channel, rho):
     closed = threshold.closed_threshold(4000, channel, 300, rho)
     assert threshold.ratio_bound(ApproximateDisc(4000), channel, 300, closed) == approx(rho, rel=1e-9)
     infinite = threshold.infinite_threshold(DENSITY, channel, rho)
     assert threshold.infinite_ratio_bound(DENSITY, channel, infinite) == approx(rho, rel=1e-9)
-    for law in Disc(4000), Rectangle(9000, 200):
+    for law in DiscLaw(4000), RectangleLaw(9000, 200):
         exact = threshold.exact_threshold(law, channel, 300, rho)
         assert threshold.ratio_bound(law, channel, 300, exact) == approx(rho, rel=1e-9)
 
 
 def test_the_ends_of_the_range():
-    law, quiet = Disc(4000), Channel(r0=3, snr=1)
+    law, quiet = DiscLaw(4000), PathLossChannel(r0=3, snr=1)
     assert threshold.exact_threshold(law, quiet, 300, 0.01) == 3
     assert threshold.closed_threshold(4000, quiet, 300, 0.01) == 3
     assert threshold.infinite_threshold(DENSITY, quiet, 0.01) == 3
     assert threshold.ratio_bound(law, quiet, 300, 2) == threshold.infinite_ratio_bound(DENSITY, quiet, 2) == 0
     assert threshold.ratio_bound(law, quiet, 300, 8001) == 1
-    assert threshold.exact_threshold(law, Channel(1, snr=1e30), 300, 0.95) == approx(8000)
+    assert threshold.exact_threshold(law, PathLossChannel(1, snr=1e30), 300, 0.95) == approx(8000)
 
 
 @pytest.mark.parametrize(
@@ -121,16 +123,16 @@ def test_the_ends_of_the_range():
 )
 def test_formulas_refuse_what_they_cannot_take(alpha, rho, cause):
     with pytest.raises(InputError, match=cause):
-        threshold.closed_threshold(5000, Channel(alpha), 100, rho)
+        threshold.closed_threshold(5000, PathLossChannel(alpha), 100, rho)
     with pytest.raises(InputError, match=cause):
-        threshold.infinite_threshold(DENSITY, Channel(alpha), rho)
+        threshold.infinite_threshold(DENSITY, PathLossChannel(alpha), rho)
 
 
 def test_too_few_users_and_an_overflow_are_refused():
     with pytest.raises(InputError, match=r"0\.5 users"):
-        threshold.exact_threshold(Disc(100), Channel(), 0.5, 0.9)
+        threshold.exact_threshold(DiscLaw(100), PathLossChannel(), 0.5, 0.9)
     with pytest.raises(InputError, match="overflows"):
-        threshold.infinite_threshold(DENSITY, Channel(2.001), 0.9)
+        threshold.infinite_threshold(DENSITY, PathLossChannel(2.001), 0.9)
 
 
 def test_the_command_gives_table_one():
@@ -147,7 +149,7 @@ def test_the_command_answers_the_reverse():
 
 def test_the_command_takes_a_rectangle_and_a_low_alpha():
     report = facts("threshold", "--rectangle", "300,900", "--user-density", 100, "--alpha", 2, "--snr-db", 40)
-    assert report["nonzero_share"] == mean_of(random_distances(Rectangle(300, 900)) < report["d0"])
+    assert report["nonzero_share"] == mean_of(random_distances(RectangleLaw(300, 900)) < report["d0"])
 
 
 def test_the_infinite_limit_needs_no_area():

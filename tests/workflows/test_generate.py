@@ -10,8 +10,8 @@ from scipy.sparse import csr_array
 from scipy.spatial.distance import cdist
 
 from mpidnc.errors import InputError
+from mpidnc.scenario.options import RANGES, Scenario
 from mpidnc.workflows.generate.run import generate
-from mpidnc.workflows.generate.scenario import RANGES, Scenario
 
 DATA = ROOT / "data"
 

@@ -11,7 +11,7 @@ from mpidnc.readers.channels import delimited, foreign, text
 from mpidnc.readers.channels.cell_arrays import WHEN_JOINED, join_cells
 from mpidnc.readers.channels.choice import choose_channel, only_one
 from mpidnc.readers.channels.formats import read_variables
-from mpidnc.readers.channels.paths import Contents, listing
+from mpidnc.readers.channels.paths import FileVariables, listing
 from mpidnc.readers.channels.variable import CELL, Variable, decoding
 from mpidnc.storage.disk import refresh
 
@@ -21,7 +21,7 @@ class Catalogue:
 
     def __init__(self, home: Path, warn: Callable[[str], None]) -> None:
         self._home, self._warn = home, warn
-        self._files: dict[Path, Contents | None] = {}
+        self._files: dict[Path, FileVariables | None] = {}
         self._taken: set[str] = set()
         self._open_files = ExitStack()
 
@@ -67,7 +67,7 @@ class Catalogue:
             joined = {
                 name: join_cells(item, f"{self._home}: {name}") or item for name, item in contents.variables.items()
             }
-            channel = choose_channel(Contents(self._home, joined), self._taken, axes)
+            channel = choose_channel(FileVariables(self._home, joined), self._taken, axes)
             if not channel.cell_axes:
                 raise
             return channel
@@ -94,20 +94,20 @@ class Catalogue:
             f"that holds {listing(home.survey().found)}"
         )
 
-    def _recognise(self, path: Path) -> Contents | None:
+    def _recognise(self, path: Path) -> FileVariables | None:
         if path not in self._files:
             with decoding(f"{path}:"):
                 variables = read_variables(path, self._open_files, self._warn)
-            self._files[path] = None if variables is None else Contents(path, variables)
+            self._files[path] = None if variables is None else FileVariables(path, variables)
         return self._files[path]
 
-    def _contents(self, path: Path) -> Contents:
+    def _contents(self, path: Path) -> FileVariables:
         """Plain text counts as a matrix only here, so that `find_positions` leaves it to the reader of site lists."""
         if (contents := self._recognise(path)) is None:
             with decoding(f"{path}:"):
                 if not delimited.is_matrix(text.read_start(path)):
                     raise InputError(f"{path}: {foreign.describe(path)}")
-                contents = Contents(path, delimited.read_variables(path, self._warn))
+                contents = FileVariables(path, delimited.read_variables(path, self._warn))
             self._files[path] = contents
         return contents
 
@@ -118,7 +118,7 @@ def _exists(path: str) -> bool:
     return os.path.lexists(path)
 
 
-def numbers_at(contents: Contents, path: str) -> Variable:
+def numbers_at(contents: FileVariables, path: str) -> Variable:
     """Follow a path, and require an array of numbers at its end."""
     name, variable = contents.follow(path)
     if variable.members and variable.size:

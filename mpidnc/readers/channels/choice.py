@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection
 
 from mpidnc.errors import InputError
 from mpidnc.readers.channels.axes import fit_axes
-from mpidnc.readers.channels.paths import Contents, Survey, listing
+from mpidnc.readers.channels.paths import FileVariables, Survey, listing
 from mpidnc.readers.channels.variable import Variable, Variables
 
 # How much an array looks like a channel. A channel's name is worth one step more.
@@ -14,7 +14,7 @@ CHANNEL_NAME = re.compile(r"^[hg](\d*|_.*|hat|est|mat|[ud]l|up|all)$|chan|csi|cf
 POSITION_NAME = re.compile(r"(^|_)(pos|locs?)($|_)|position|location|coord|xy", re.IGNORECASE)
 
 
-def choose_channel(contents: Contents, taken: Collection[str], axes: str | None) -> Variable:
+def choose_channel(contents: FileVariables, taken: Collection[str], axes: str | None) -> Variable:
     """`taken` has the places of the arrays that other options name."""
     survey = contents.survey()
     free = {name: item for name, item in survey.found.items() if item.is_numeric and item.place not in taken}
@@ -55,7 +55,7 @@ def choose_channel(contents: Contents, taken: Collection[str], axes: str | None)
     return free[name]
 
 
-def only_one(contents: Contents, survey: Survey, names: list[str], option: str) -> str:
+def only_one(contents: FileVariables, survey: Survey, names: list[str], option: str) -> str:
     if len(names) > 1:
         fitting = {name: survey.found[name] for name in names}
         others = {name: item for name, item in survey.found.items() if name not in fitting and _is_matrix(item)}

@@ -19,7 +19,7 @@ from mpidnc.readers.channels.variable import (
     from_columns,
     from_parts,
 )
-from mpidnc.storage.container import Group
+from mpidnc.storage.container import Hdf5Group
 from mpidnc.storage.datasets import COMPLEX_PARTS, Dataset
 
 
@@ -67,7 +67,7 @@ def sparse(rows: int, group: h5py.Group, names: tuple[str, str, str]) -> Variabl
 
 def _checked(dataset: h5py.Dataset) -> Dataset:
     """Refuses what was never written, which HDF5 would give as zeros."""
-    return Dataset(Group(dataset.file.id, f"{dataset.file.filename}: "), dataset.name.lstrip("/"), "complex")
+    return Dataset(Hdf5Group(dataset.file.id, f"{dataset.file.filename}: "), dataset.name.lstrip("/"), "complex")
 
 
 def _parts(dtype: np.dtype[Any]) -> list[str] | None:

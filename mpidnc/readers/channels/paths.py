@@ -40,7 +40,7 @@ class Survey:
 
 
 @dataclass(frozen=True)
-class Contents:
+class FileVariables:
     """The variables of one file."""
 
     file: Path

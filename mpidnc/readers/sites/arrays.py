@@ -13,7 +13,7 @@ from mpidnc.readers.channels.catalogue import numbers_at
 from mpidnc.readers.channels.choice import only_one
 from mpidnc.readers.channels.formats import read_variables
 from mpidnc.readers.channels.matlab_scipy import is_level_4
-from mpidnc.readers.channels.paths import Contents
+from mpidnc.readers.channels.paths import FileVariables
 from mpidnc.readers.channels.series import read_real, read_whole
 from mpidnc.readers.channels.variable import DENSE, Variable, decoding
 from mpidnc.readers.signatures import ARRAY_FILES, ZIP, look_up
@@ -50,7 +50,7 @@ def read_array(path: Path, name: str | None, names: ColumnNames | None) -> Posit
     warnings: list[str] = []
     with ExitStack() as files:
         with decoding(f"{path}:"):
-            contents = Contents(path, read_variables(path, files, warnings.append) or {})
+            contents = FileVariables(path, read_variables(path, files, warnings.append) or {})
         variable = numbers_at(contents, _choose(contents, warnings) if name is None else name)
         readings = possible_positions(variable)
     found = f"{variable.place} is {variable.describe()}"
@@ -78,7 +78,7 @@ def read_array(path: Path, name: str | None, names: ColumnNames | None) -> Posit
     return Positions(xy, system, _place, warnings)
 
 
-def _choose(contents: Contents, warnings: list[str]) -> str:
+def _choose(contents: FileVariables, warnings: list[str]) -> str:
     """Return the name of the only array that could hold positions. Beside others, a real pair counts as a setting."""
     survey = contents.survey()
     arrays = {name: item for name, item in survey.found.items() if item.kind == DENSE and item.size > 1}

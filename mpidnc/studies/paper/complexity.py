@@ -9,10 +9,10 @@ from scipy.linalg import cho_factor
 from scipy.sparse import csr_array, eye_array
 
 from mpidnc.arrays import Complex
-from mpidnc.engine.ordering import whole_fronts
-from mpidnc.engine.scheme import system_on_one_rank
-from mpidnc.engine.strategy import Strategy
-from mpidnc.engine.topology import Topology
+from mpidnc.engine.analysis.ordering import whole_fronts
+from mpidnc.engine.analysis.topology import Topology
+from mpidnc.engine.policy.method import system_on_one_rank
+from mpidnc.engine.settings import SolverSettings
 from mpidnc.parallel.transfer import from_whole
 from mpidnc.radio.propagation import complex_normal
 from mpidnc.solver.outline import dense_flops
@@ -57,10 +57,10 @@ def _measure(network: Topology, settings: Settings) -> list[Row]:
         timed = seconds() if total <= settings.most_timed_flops else None
         return {"method": method, "rrhs": size, "critical_path_flops": path, "total_flops": total, "seconds": timed}
 
-    def tree_row(method: str, strategy: Strategy) -> Row:
-        fronts = whole_fronts(network, strategy)
+    def tree_row(method: str, solver: SolverSettings) -> Row:
+        fronts = whole_fronts(network, solver)
         return row(
-            method, fronts.critical_path_flops, float(fronts.flops.sum()), lambda: _time_tree(network, strategy, h)
+            method, fronts.critical_path_flops, float(fronts.flops.sum()), lambda: _time_tree(network, solver, h)
         )
 
     size = network.antennas
@@ -68,9 +68,9 @@ def _measure(network: Topology, settings: Settings) -> list[Row]:
     dense = float(dense_flops(size, size))
     return [
         row("dense", dense, dense, lambda: _time_dense(network, h)),
-        tree_row("one layer", Strategy("grid", plan_pool(size, D0, DENSITY, (0,)).cell_sizes, "rrh")),
-        tree_row("two layers", Strategy("grid", plan_pool(size, D0, DENSITY, (0, 0)).cell_sizes, "rrh")),
-        tree_row("automatic", Strategy()),
+        tree_row("one layer", SolverSettings("grid", plan_pool(size, D0, DENSITY, (0,)).cell_sizes, "rrh")),
+        tree_row("two layers", SolverSettings("grid", plan_pool(size, D0, DENSITY, (0, 0)).cell_sizes, "rrh")),
+        tree_row("automatic", SolverSettings()),
     ]
 
 
@@ -80,8 +80,8 @@ def _time_dense(network: Topology, h: Complex) -> float:
     return _least_time(lambda: cho_factor(matrix.toarray(order="F"), lower=True, overwrite_a=True, check_finite=False))
 
 
-def _time_tree(network: Topology, strategy: Strategy, h: Complex) -> float:
-    system = system_on_one_rank(network, strategy)
+def _time_tree(network: Topology, solver: SolverSettings, h: Complex) -> float:
+    system = system_on_one_rank(network, solver)
     take_h, scale = from_whole(*system.links), system.unit_scale()
     return _least_time(lambda: system.factor(h[None], take_h, scale))
 

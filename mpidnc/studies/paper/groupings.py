@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from mpidnc.engine.ordering import whole_fronts
-from mpidnc.engine.strategy import Strategy
-from mpidnc.engine.topology import Topology
+from mpidnc.engine.analysis.ordering import whole_fronts
+from mpidnc.engine.analysis.topology import Topology
+from mpidnc.engine.settings import SolverSettings
 from mpidnc.radio.layout import Rectangle, place
 from mpidnc.radio.links import find_links
 from mpidnc.solver.fronts import Fronts
@@ -31,7 +31,7 @@ def square_network(rrhs: int, seed: int) -> Topology:
 
 def study(settings: Settings) -> Section:
     network = square_network(RRHS, settings.seed)
-    one, two = (whole_fronts(network, Strategy("grid", CELL_SIZES[:layers], "rrh")) for layers in (1, 2))
+    one, two = (whole_fronts(network, SolverSettings("grid", CELL_SIZES[:layers], "rrh")) for layers in (1, 2))
     cells = [f"r{layer} = {size / 1000:g} km" for layer, size in enumerate(CELL_SIZES, 1)]
     figures = [new_figure(5.4, 5.6) for _ in EXHIBITS]
     for figure, draw, fronts, layers in zip(

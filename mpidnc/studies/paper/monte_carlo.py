@@ -10,9 +10,9 @@ from mpidnc.arrays import Complex, Real
 from mpidnc.parallel.team import Team
 from mpidnc.radio.propagation import complex_normal
 from mpidnc.radio.sinr import disjoint_sinr, full_sinr, sparsified_sinr
-from mpidnc.studies.paper.sampling import Case, Layout, draw_layout
+from mpidnc.studies.paper.sampling import Case, NewcomerLayout, draw_layout
 from mpidnc.studies.paper.settings import CHANNEL, PATH_LOSS, Settings
-from mpidnc.theory.distances import Disc
+from mpidnc.theory.distances import DiscLaw
 from mpidnc.theory.threshold import residual_power
 
 
@@ -49,14 +49,14 @@ def _draw(case: Case, with_baseline: bool, settings: Settings, random: np.random
     channel = complex_normal(power.shape, random) * np.sqrt(power)
     sinr = {}
     for d0 in settings.thresholds:
-        residual = residual_power(Disc(case.radius), CHANNEL, case.users, d0)
+        residual = residual_power(DiscLaw(case.radius), CHANNEL, case.users, d0)
         sinr["sparsified", d0] = sparsified_sinr(channel, layout.distance < d0, residual, newcomers)
         if with_baseline:
             sinr["disjoint", d0] = _baseline(channel, power, layout, d0, random)
     return Draw(layout.weight, layout.distance[:, -newcomers:].min(axis=0), full_sinr(channel, newcomers), sinr)
 
 
-def _baseline(channel: Complex, power: Real, layout: Layout, d0: float, random: np.random.Generator) -> Real:
+def _baseline(channel: Complex, power: Real, layout: NewcomerLayout, d0: float, random: np.random.Generator) -> Real:
     """Square clusters of area π d0², so that an RRH estimates about as many links as under the threshold.
 
     To be fair to them, each RRH knows the mean power that reaches it from the other clusters.

@@ -34,7 +34,7 @@ class Case:
 
 
 @dataclass(frozen=True)
-class Layout:
+class NewcomerLayout:
     """K - 1 users, and then the newcomers, each of whom is a draw of the K-th."""
 
     rrh_xy: Real  # N x 1 x 2, or a position for every link
@@ -43,7 +43,7 @@ class Layout:
     weight: Real  # of each newcomer
 
 
-def draw_layout(case: Case, newcomers: int, path_loss: PathLoss, random: np.random.Generator) -> Layout:
+def draw_layout(case: Case, newcomers: int, path_loss: PathLoss, random: np.random.Generator) -> NewcomerLayout:
     disc, rrhs, users = Disc(case.radius), case.rrhs, case.users - 1 + newcomers
     rrh_xy = disc.draw(rrhs * (users if case.independent else 1), random).reshape(rrhs, -1, 2)
     user_xy = disc.draw(users * (rrhs if case.independent else 1), random).reshape(-1, users, 2)
@@ -59,7 +59,7 @@ def draw_layout(case: Case, newcomers: int, path_loss: PathLoss, random: np.rand
     planted_density = path_loss.gain(distance[:, -newcomers:]).mean(axis=0) / gain_over_plane
     inside = (np.linalg.norm(user_xy[:, -newcomers:], axis=2) <= case.radius).all(axis=0)
     weight = inside / (1 - share + share * planted_density * math.pi * case.radius**2)
-    return Layout(rrh_xy, user_xy, distance, weight)
+    return NewcomerLayout(rrh_xy, user_xy, distance, weight)
 
 
 def _draw_offsets(count: int, path_loss: PathLoss, random: np.random.Generator) -> Real:

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from mpidnc.radio.propagation import PathLoss
-from mpidnc.theory.threshold import Channel
+from mpidnc.theory.threshold import PathLossChannel
 
-CHANNEL = Channel()
+CHANNEL = PathLossChannel()
 PATH_LOSS = PathLoss(CHANNEL.alpha, CHANNEL.r0)
 PER_KM2 = 1e-6  # in m^-2
 

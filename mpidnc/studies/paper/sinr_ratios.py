@@ -11,7 +11,7 @@ from mpidnc.studies.paper.report import Exhibit, Section, column, markdown_table
 from mpidnc.studies.paper.sampling import CONFIDENCE, Case, estimate
 from mpidnc.studies.paper.settings import CHANNEL, Settings
 from mpidnc.studies.tables import Row
-from mpidnc.theory.distances import ApproximateDisc, Disc
+from mpidnc.theory.distances import ApproximateDisc, DiscLaw
 from mpidnc.theory.threshold import ratio_bound
 
 if TYPE_CHECKING:
@@ -56,7 +56,7 @@ def _rows(case: Case, draws_of: dict[Case, list[Draw]]) -> list[Row]:
         ratios, margins = estimate([draw.sinr[detector, d0] for draw in draws], full, weight)
         row: Row = {"rrhs": case.rrhs, "users": case.users, "radius_m": case.radius, "d0_m": d0, "detector": detector}
         row["distances"] = "independent" if case.independent else "geometric"
-        row["bound"] = ratio_bound(Disc(case.radius), CHANNEL, case.users, d0)
+        row["bound"] = ratio_bound(DiscLaw(case.radius), CHANNEL, case.users, d0)
         row["approximate_bound"] = ratio_bound(ApproximateDisc(case.radius), CHANNEL, case.users, d0)
         for name, ratio, margin in zip(SUMMARIES, ratios, margins, strict=True):
             row |= {name: ratio, f"{name}_margin": margin}
@@ -140,7 +140,7 @@ def _bound_figure(rows: list[Row]) -> Exhibit:
     axes = figure.add_subplot(title=_network(rows[0]))
     for rrhs, style in zip(sorted(set(column(rows, "rrhs"))), STYLES, strict=True):
         _curve(axes, select(rows, rrhs=rrhs), "ratio_of_means", f"simulated, N = {rrhs}", style)
-    _bound(axes, rows, Disc, "bound, exact law", "k-")
+    _bound(axes, rows, DiscLaw, "bound, exact law", "k-")
     _bound(axes, rows, ApproximateDisc, "bound, approximate law", "k:")
     _finish(axes, "ratio of mean SINRs")
     return Exhibit("sinr_bound", rows, figure)
@@ -160,7 +160,7 @@ def _summary_figure(rows: list[Row]) -> Exhibit:
     figure.suptitle(f"N = {_network(rows[0])}")
     left = figure.add_subplot(1, 2, 1, title="sparsified detector")
     right = figure.add_subplot(1, 2, 2, title="disjoint clusters of area π d0²", sharey=left)
-    _bound(left, rows, Disc, "bound of Theorem 1", "k-")
+    _bound(left, rows, DiscLaw, "bound of Theorem 1", "k-")
     for axes, detector in (left, "sparsified"), (right, "disjoint"):
         for (name, label), style in zip(SUMMARIES.items(), STYLES, strict=True):
             _curve(axes, select(rows, detector=detector), name, label, style)
@@ -173,7 +173,7 @@ def _curve(axes: "Axes", rows: list[Row], name: str, label: str, style: str) -> 
     axes.errorbar(d0, ratio, margin, fmt=style, markersize=5, capsize=3, label=label)
 
 
-def _bound(axes: "Axes", rows: list[Row], law: type[Disc | ApproximateDisc], label: str, style: str) -> None:
+def _bound(axes: "Axes", rows: list[Row], law: type[DiscLaw | ApproximateDisc], label: str, style: str) -> None:
     thresholds = np.linspace(min(column(rows, "d0_m")), max(column(rows, "d0_m")))
     bounds = [ratio_bound(law(rows[0]["radius_m"]), CHANNEL, rows[0]["users"], d0) for d0 in thresholds]
     axes.plot(thresholds, bounds, style, label=label)

@@ -8,7 +8,7 @@ from mpidnc.studies.figures import new_figure
 from mpidnc.studies.paper.report import Exhibit, Section, column, markdown_table, select
 from mpidnc.studies.paper.settings import CHANNEL, PER_KM2
 from mpidnc.studies.tables import Row
-from mpidnc.theory.distances import Disc
+from mpidnc.theory.distances import DiscLaw
 from mpidnc.theory.threshold import closed_threshold, exact_threshold, infinite_threshold
 
 EXHIBITS = ["table_1", "table_2", "threshold_radius", "threshold_rho"]
@@ -52,7 +52,7 @@ def _thresholds(radius_km: float, density: float, rho: float) -> Row:
         "radius_km": radius_km,
         "rho": rho,
         "closed_m": closed_threshold(radius, CHANNEL, users, rho),
-        "exact_m": exact_threshold(Disc(radius), CHANNEL, users, rho),
+        "exact_m": exact_threshold(DiscLaw(radius), CHANNEL, users, rho),
         "infinite_m": infinite_threshold(density * PER_KM2, CHANNEL, rho),
     }
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mpidnc.engine.refinement import TOLERANCE
+from mpidnc.engine.accuracy.refinement import TOLERANCE
 from mpidnc.kernels.numbers import DOUBLE, Number
 from mpidnc.storage.results import ResultFile
 from mpidnc.studies.scaling.measurements import Run

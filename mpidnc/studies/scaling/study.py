@@ -8,6 +8,7 @@ from pathlib import Path
 
 from mpidnc.errors import InputError
 from mpidnc.kernels.numbers import Number
+from mpidnc.scenario.options import Scenario
 from mpidnc.storage.output import writing
 from mpidnc.storage.snapshots import SnapshotFile
 from mpidnc.studies.figures import require_matplotlib
@@ -18,13 +19,12 @@ from mpidnc.studies.scaling.plots import PLOTS, write_plots
 from mpidnc.studies.scaling.tables import TABLES, write_tables
 from mpidnc.workflows.detect.usage import RankUsage
 from mpidnc.workflows.generate.run import generate
-from mpidnc.workflows.generate.scenario import Scenario
 
 WEAK_SNAPSHOTS, WEAK_SYMBOLS = 4, 14
 
 
 @dataclass(frozen=True)
-class Study:
+class ScalingStudy:
     source: Path | int  # a snapshot file for strong scaling, or the RRHs per rank for weak scaling
     ranks: tuple[int, ...]  # rising
     repeats: int
@@ -38,7 +38,9 @@ class Study:
         return isinstance(self.source, int)
 
 
-def run_study(study: Study, folder: Path, force: bool, on_run: Callable[[Run], None]) -> tuple[list[Run], str | None]:
+def run_study(
+    study: ScalingStudy, folder: Path, force: bool, on_run: Callable[[Run], None]
+) -> tuple[list[Run], str | None]:
     """The runs that finished, and what went wrong, if anything did."""
     require_matplotlib()
     if isinstance(study.source, Path):
@@ -83,7 +85,7 @@ def _remove_plots(folder: Path) -> None:
             (folder / name).unlink(missing_ok=True)
 
 
-def _measure(study: Study, scratch: Path) -> Iterator[Run]:
+def _measure(study: ScalingStudy, scratch: Path) -> Iterator[Run]:
     """Each repeat goes through all rank counts, so that a slow spell of the machine does not fall on one of them."""
     references: dict[Path, Path] = {}
     for repeat, ranks in product(range(study.repeats), study.ranks):

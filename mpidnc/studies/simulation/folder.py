@@ -11,6 +11,8 @@ import numpy as np
 
 from mpidnc.errors import InputError
 from mpidnc.parallel.team import Team
+from mpidnc.scenario.options import FILE_OPTIONS
+from mpidnc.simulation.experiment import AUTO, Experiment
 from mpidnc.storage.disk import refresh
 from mpidnc.storage.output import new_output, require_replaceable, writing
 from mpidnc.storage.partial.lock import LockedFile
@@ -19,8 +21,6 @@ from mpidnc.studies.simulation.plots import cdf_figure, sweep_figure
 from mpidnc.studies.simulation.results import Simulation
 from mpidnc.studies.tables import Row, write_csv
 from mpidnc.version import VERSION
-from mpidnc.workflows.generate.scenario import FILE_OPTIONS
-from mpidnc.workflows.simulate.experiment import AUTO, Experiment
 
 SUMMARY, USERS, CDF, SWEEP_TABLE, SWEEP_PLOT = FILES = "summary.json", "users.csv", "cdf.png", "sweep.csv", "sweep.png"
 UNFINISHED = "unfinished"  # a folder, for the setups that are done while others are not

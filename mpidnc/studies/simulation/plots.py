@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mpidnc.simulation.outcome import LOWER_BOUND, PREDICTED
 from mpidnc.studies.figures import new_figure
 from mpidnc.studies.simulation.results import Simulation, lower_bounds
-from mpidnc.workflows.simulate.outcome import LOWER_BOUND, PREDICTED
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

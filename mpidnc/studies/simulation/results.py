@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mpidnc.arrays import Offset, Real
+from mpidnc.simulation.experiment import Experiment
+from mpidnc.simulation.outcome import LOWER_BOUND, SetupOutcome
 from mpidnc.studies.simulation.errors import clusters_of, error_of_mean, error_of_quantile
-from mpidnc.workflows.simulate.experiment import Experiment
-from mpidnc.workflows.simulate.outcome import LOWER_BOUND, Outcome
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +49,7 @@ def lower_bounds(result: Simulation) -> list[str]:
     return [name for name in result.receivers if any(point.receivers[name].sinr == LOWER_BOUND for point in points)]
 
 
-def summarize(experiment: Experiment, outcomes: Sequence[Outcome]) -> Simulation:
+def summarize(experiment: Experiment, outcomes: Sequence[SetupOutcome]) -> Simulation:
     user_xy = np.array([each.user_xy for each in outcomes])
     cluster = clusters_of(user_xy, users_are_drawn=experiment.scenario.user_sites is None)
     receivers = {name: _performance(outcomes, index, cluster) for index, name in enumerate(experiment.receivers)}
@@ -58,7 +58,7 @@ def summarize(experiment: Experiment, outcomes: Sequence[Outcome]) -> Simulation
     return Simulation(receivers, links / user_xy.shape[1], d0, pilots, outcomes[0].approximations, user_xy)
 
 
-def _performance(outcomes: Sequence[Outcome], index: int, cluster: Offset) -> Performance:
+def _performance(outcomes: Sequence[SetupOutcome], index: int, cluster: Offset) -> Performance:
     """Pool the setups for the receiver with this index."""
     efficiency = np.array([each.efficiency[index] for each in outcomes])
     judged = ~np.isnan(efficiency)

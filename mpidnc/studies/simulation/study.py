@@ -7,17 +7,17 @@ from pathlib import Path
 from typing import Any
 
 from mpidnc.errors import InputError
+from mpidnc.keywords import option, typed
 from mpidnc.parallel.team import Team
 from mpidnc.radio.network import MOST_EXACT_PAIRS
+from mpidnc.scenario.deployment import place_rrhs, read_lists
+from mpidnc.scenario.options import RANGES
+from mpidnc.simulation.experiment import OPTIONS, Experiment
+from mpidnc.simulation.run import run_experiments
+from mpidnc.simulation.saved import SavedSetups
+from mpidnc.simulation.setups import RRH_STREAM
 from mpidnc.studies.simulation.folder import UNFINISHED, holding, write_results
 from mpidnc.studies.simulation.results import Simulation, lower_bounds, summarize
-from mpidnc.workflows.generate.deployment import place_rrhs, read_lists
-from mpidnc.workflows.generate.scenario import RANGES
-from mpidnc.workflows.keywords import option, typed
-from mpidnc.workflows.simulate.experiment import OPTIONS, Experiment
-from mpidnc.workflows.simulate.run import run_experiments
-from mpidnc.workflows.simulate.saved import SavedSetups
-from mpidnc.workflows.simulate.setups import RRH_STREAM
 
 SWEPT = [name for name in (*RANGES, "rho", "pilots", "coherence") if name in OPTIONS and name != "rectangle"]
 

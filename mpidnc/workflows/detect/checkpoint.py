@@ -14,7 +14,7 @@ COMMIT_SECONDS = 3.0
 
 
 @dataclass(frozen=True)
-class Outcome:
+class SnapshotOutcome:
     """What one rank knows of a snapshot that it has written."""
 
     solved: bool
@@ -26,11 +26,11 @@ class Outcome:
 class Checkpoint:
     def __init__(self, team: Team, writer: ResultWriter) -> None:
         self._team, self._writer = team, writer
-        self._pending: dict[int, Outcome] = {}
+        self._pending: dict[int, SnapshotOutcome] = {}
         self._committed_at = time.monotonic()
         self.committed: list[tuple[list[int], Records]] = []  # on the group's first rank
 
-    def add(self, first: int, outcomes: list[Outcome]) -> None:
+    def add(self, first: int, outcomes: list[SnapshotOutcome]) -> None:
         self._pending.update(enumerate(outcomes, first))
 
     def seconds_left(self) -> float:

@@ -3,21 +3,21 @@
 import numpy as np
 
 from mpidnc.arrays import Offset, Real
-from mpidnc.engine.costs import Demand
-from mpidnc.engine.method import Orderings
+from mpidnc.engine.policy.chooser import Orderings
+from mpidnc.engine.policy.costs import Demand
 from mpidnc.engine.receiver import Ports, new_estimates
 from mpidnc.engine.receivers import Memory, Receivers
 from mpidnc.engine.series import Series
 from mpidnc.engine.system import JointSystem
-from mpidnc.parallel.hosts import Share
+from mpidnc.parallel.hosts import HostShare
 from mpidnc.parallel.stopwatch import timed
 from mpidnc.parallel.team import Team
 from mpidnc.parallel.transfer import from_slices
 from mpidnc.radio.soft_bits import soft_bits
 from mpidnc.storage.digest import added, epoch_digest, snapshot_digest
 from mpidnc.storage.partial.writer import ResultWriter
-from mpidnc.storage.snapshots import Epoch, SnapshotFile
-from mpidnc.workflows.detect.checkpoint import Outcome
+from mpidnc.storage.snapshots import SnapshotFile, StoredEpoch
+from mpidnc.workflows.detect.checkpoint import SnapshotOutcome
 from mpidnc.workflows.detect.job import Job
 from mpidnc.workflows.epochs import EpochPowers, place_of, topology_of
 
@@ -25,18 +25,18 @@ from mpidnc.workflows.epochs import EpochPowers, place_of, topology_of
 class EpochDetector:
     """`epoch` is this rank's slice. Times go to the team's counters, and in the end to `step_seconds`."""
 
-    def __init__(self, source: SnapshotFile, index: int, epoch: Epoch, job: Job, team: Team) -> None:
+    def __init__(self, source: SnapshotFile, index: int, epoch: StoredEpoch, job: Job, team: Team) -> None:
         self._source, self._index, self._epoch, self._job, self._team = source, index, epoch, job, team
         self._digest, self._powers = epoch_digest(epoch), EpochPowers(epoch, team)
         self._systems: list[JointSystem] = []
         self._series: Series | None = None
         self.step_seconds: list[Real] = []
 
-    def analyze(self, demand: Demand, share: Share, orderings: Orderings | None) -> int:
+    def analyze(self, demand: Demand, share: HostShare, orderings: Orderings | None) -> int:
         """Collective. Returns how many snapshots to take at a time."""
-        epoch, strategy, team = self._epoch, self._job.strategy, self._team
-        memory, where = Memory(share, team, demand.vectors, strategy.number), place_of(self._source, epoch)
-        receivers = Receivers(topology_of(epoch), strategy, team, where, memory, self._connect, self._retire, orderings)
+        epoch, settings, team = self._epoch, self._job.settings, self._team
+        memory, where = Memory(share, team, demand.vectors, settings.number), place_of(self._source, epoch)
+        receivers = Receivers(topology_of(epoch), settings, team, where, memory, self._connect, self._retire, orderings)
         self._series = Series(receivers, demand, receivers.chooser.choose(demand, self._powers.sample))
         return self._series.together
 
@@ -67,14 +67,14 @@ class EpochDetector:
             for team in system.solver.teams:
                 team.free()
 
-    def run(self, snapshots: range, writer: ResultWriter) -> list[Outcome]:
+    def run(self, snapshots: range, writer: ResultWriter) -> list[SnapshotOutcome]:
         """Detect and store a batch. A snapshot that cannot be solved accurately is stored as NaN."""
         epoch, team, fields = self._epoch, self._team, self._job.fields
         with team.agreement(), timed(team.counters, "read"):
             h, y = epoch.read_h(snapshots), epoch.read_y(snapshots)
             starts = epoch.links.start, epoch.antennas.start
             read = [snapshot_digest(epoch.shape, *values, *starts) for values in zip(h, y, strict=True)]
-        found = new_estimates(y.shape, len(epoch.user_power), self._job.strategy.number, fields)
+        found = new_estimates(y.shape, len(epoch.user_power), self._job.settings.number, fields)
         assert self._series is not None
         self._series.receive(h, y, self._powers, found)
         with timed(team.counters, "detect"), np.errstate(over="ignore"):
@@ -92,7 +92,7 @@ class EpochDetector:
         team.counters["redone"] += np.count_nonzero(found["redone"]) * (team.rank == 0)
         each = zip(found["solved"].tolist(), found["steps"].tolist(), found["residual"].tolist(), strict=True)
         digests = ((self._digest, own, added(terms)) for own, *terms in zip(read, *written, strict=True))
-        return [Outcome(*figures, three) for figures, three in zip(each, digests, strict=True)]
+        return [SnapshotOutcome(*figures, three) for figures, three in zip(each, digests, strict=True)]
 
 
 def in_batches(snapshots: Offset, most: int) -> list[range]:

@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
-from mpidnc.engine.strategy import Strategy
+from mpidnc.engine.settings import SolverSettings
 
 EXTRAS = ("omega", "mse", "llr")
 
@@ -12,7 +12,7 @@ EXTRAS = ("omega", "mse", "llr")
 class Job:
     input: Path
     output: Path
-    strategy: Strategy = field(default_factory=Strategy)
+    settings: SolverSettings = field(default_factory=SolverSettings)
     groups: int | None = None
     extras: tuple[str, ...] = ()  # of omega, mse and llr
     force: bool = False
@@ -24,4 +24,4 @@ class Job:
     @property
     def options(self) -> dict[str, object]:
         """What the result says of how it was made, and so what a resumed run must repeat."""
-        return {**asdict(self.strategy), **{name: name in self.extras for name in EXTRAS}}
+        return {**asdict(self.settings), **{name: name in self.extras for name in EXTRAS}}

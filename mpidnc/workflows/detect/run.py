@@ -27,7 +27,7 @@ PHASES = ("analyze", "read", "factor", "detect", "write")
 
 
 @dataclass(frozen=True)
-class Summary:
+class DetectionSummary:
     snapshots: int
     ranks: int
     groups: int
@@ -40,7 +40,9 @@ class Summary:
     by_rank: list[RankUsage]
 
 
-def detect_file(job: Job, world: Team, on_progress: Callable[[int, int], None], say: Callable[[str], None]) -> Summary:
+def detect_file(
+    job: Job, world: Team, on_progress: Callable[[int, int], None], say: Callable[[str], None]
+) -> DetectionSummary:
     """Collective. The output appears only if all ranks succeed. Raises `Stopped` if a signal leaves work undone."""
     started = time.perf_counter()
     if job.groups is not None and job.groups > world.size:
@@ -114,7 +116,9 @@ def _method(records: Records) -> str:
     return "direct" if not is_iterated.any() else "iterative" if is_iterated.all() else "mixed"
 
 
-def _summary(source: SnapshotFile, records: Records, groups: int, seconds: dict[str, float], world: Team) -> Summary:
+def _summary(
+    source: SnapshotFile, records: Records, groups: int, seconds: dict[str, float], world: Team
+) -> DetectionSummary:
     unsolved = [
         f"epochs/{source.shapes[index].name}/x_hat[{snapshot}]"
         for index, snapshots in share_of(source.shapes, records["state"] == UNSOLVED, (0, 1))
@@ -123,4 +127,4 @@ def _summary(source: SnapshotFile, records: Records, groups: int, seconds: dict[
     max_residual = float(records["residual"][records["state"] == SOLVED].max(initial=0))
     redone, by_rank = int(sum(world.collect(world.counters["redone"]))), world.collect(usage_of(world))
     method = _method(records), int(records["steps"].max(initial=0))
-    return Summary(len(records), world.size, groups, *method, max_residual, unsolved, redone, seconds, by_rank)
+    return DetectionSummary(len(records), world.size, groups, *method, max_residual, unsolved, redone, seconds, by_rank)

@@ -7,17 +7,17 @@ from contextlib import ExitStack
 import numpy as np
 
 from mpidnc.arrays import Offset, Part, Real
-from mpidnc.engine.costs import Demand
-from mpidnc.engine.method import Chooser, Orderings
+from mpidnc.engine.policy.chooser import Chooser, Orderings
+from mpidnc.engine.policy.costs import Demand
 from mpidnc.engine.receivers import Memory
 from mpidnc.parallel.groups import Group, fastest_group_count
-from mpidnc.parallel.hosts import Share
+from mpidnc.parallel.hosts import HostShare
 from mpidnc.parallel.stopwatch import timed
 from mpidnc.parallel.team import Team, freeing
 from mpidnc.solver.steps import STEPS
 from mpidnc.storage.partial.journal import OPEN, Records
 from mpidnc.storage.partial.writer import ResultWriter
-from mpidnc.storage.snapshots import Epoch, SnapshotFile
+from mpidnc.storage.snapshots import SnapshotFile, StoredEpoch
 from mpidnc.workflows.detect.checkpoint import Checkpoint
 from mpidnc.workflows.detect.epoch import EpochDetector, in_batches
 from mpidnc.workflows.detect.job import Job
@@ -31,7 +31,7 @@ MEMORY_TO_PLAN_WITH = 0.7  # of what is free; the rest covers the estimate's err
 class Worker:
     """Detects the snapshots whose `records` are open, and fills those in on every rank."""
 
-    def __init__(self, job: Job, source: SnapshotFile, records: Records, share: Share, world: Team) -> None:
+    def __init__(self, job: Job, source: SnapshotFile, records: Records, share: HostShare, world: Team) -> None:
         self._job, self._source, self._records, self._share, self._world = job, source, records, share, world
         self._steps = np.zeros((1, len(STEPS)))
         self._orderings: dict[int, Orderings] = {}
@@ -42,18 +42,18 @@ class Worker:
         """All ranks order the largest epoch together, which tells how small a group can hold it."""
         world, shapes = self._world, self._source.shapes
         total = np.count_nonzero(self._records["state"] == OPEN)
-        if world.size == 1 or total <= 1 or self._job.strategy.mode or self._job.groups not in (None, world.size):
+        if world.size == 1 or total <= 1 or self._job.settings.mode or self._job.groups not in (None, world.size):
             return self._job.groups or 1
         index = largest_epoch(self._source)
-        vectors, strategy = max(shape.vectors for shape in shapes), self._job.strategy
+        vectors, settings = max(shape.vectors for shape in shapes), self._job.settings
         with world.region(ANALYSIS):
-            epoch, memory = self._read(index, world), Memory(self._share, world, vectors, strategy.number)
-            chooser = Chooser(topology_of(epoch), strategy, world, place_of(self._source, epoch), memory.fits)
+            epoch, memory = self._read(index, world), Memory(self._share, world, vectors, settings.number)
+            chooser = Chooser(topology_of(epoch), settings, world, place_of(self._source, epoch), memory.fits)
             scheme = chooser.choose(self._demand(index, 1), EpochPowers(epoch, world).sample)
         room = MEMORY_TO_PLAN_WITH * min(world.collect(self._share.memory))
 
         def fits(ranks: int) -> bool:
-            return bool(scheme.memory(vectors, strategy.number, ranks).max() <= room)
+            return bool(scheme.memory(vectors, settings.number, ranks).max() <= room)
 
         groups = self._job.groups or fastest_group_count(world.size, int(total), fits)
         if groups in (1, world.size):  # any other size of group wants its own first cuts
@@ -106,7 +106,7 @@ class Worker:
     def _demand(self, index: int, snapshots: int) -> Demand:
         return Demand(self._source.shapes[index].vectors, snapshots, "mse" in self._job.extras)
 
-    def _read(self, index: int, team: Team) -> Epoch:
+    def _read(self, index: int, team: Team) -> StoredEpoch:
         with team.agreement():
             return self._source.epoch(index, Part(team.rank, team.size))
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from mpidnc.arrays import Complex
 from mpidnc.radio.quality import dense_estimate, dense_flops, relative_distance
-from mpidnc.storage.snapshots import Epoch, EpochShape, SnapshotFile
+from mpidnc.storage.snapshots import EpochShape, SnapshotFile, StoredEpoch
 
 DENSE_FLOPS = 1.6e11  # a few seconds of one core: two snapshots at N = K = 2,000
 # The work that is not arithmetic, as the number of operations that would take as long.
@@ -22,7 +22,7 @@ class DenseCheck:
         self._price_of_all = _price_of_affordable(network.shapes, budget)
         self._passed = self._spent = 0.0
 
-    def offer(self, epoch: Epoch, snapshot: int, x_hat: Complex) -> None:
+    def offer(self, epoch: StoredEpoch, snapshot: int, x_hat: Complex) -> None:
         price = _price(epoch.shape)
         on_pace = self._spent * self._price_of_all <= self._budget * self._passed
         if on_pace and self._spent + price <= self._budget:

@@ -12,8 +12,8 @@ from mpidnc.errors import InputError
 from mpidnc.radio.modulation import BITS_PER_SYMBOL
 from mpidnc.radio.quality import ErrorCounts, SinrDistribution, sinr_decibels, squared_error, unbiased
 from mpidnc.storage.output import PathLike
-from mpidnc.storage.results import ResultEpoch, ResultFile
-from mpidnc.storage.snapshots import Epoch, SnapshotFile
+from mpidnc.storage.results import ResultFile, StoredResultEpoch
+from mpidnc.storage.snapshots import SnapshotFile, StoredEpoch
 from mpidnc.workflows.evaluate.dense_check import DENSE_FLOPS, DenseCheck
 
 
@@ -121,7 +121,7 @@ class Predicted:
         self.map: SinrMap | None = None
         self._rrh_xy = rrh_xy
 
-    def add(self, epoch: Epoch, mse: Real) -> None:
+    def add(self, epoch: StoredEpoch, mse: Real) -> None:
         self.symbols += len(mse) * epoch.shape.vectors
         self.error += float(mse.sum()) * epoch.shape.vectors
         self.sinr.add(mse)
@@ -131,7 +131,7 @@ class Predicted:
             self.map.add(mse)
 
 
-def _read_mse(estimates: ResultEpoch, snapshot: int, place: str) -> Real | None:
+def _read_mse(estimates: StoredResultEpoch, snapshot: int, place: str) -> Real | None:
     if "mse" not in estimates.fields:
         return None
     mse = estimates.read("mse", snapshot)
@@ -141,7 +141,7 @@ def _read_mse(estimates: ResultEpoch, snapshot: int, place: str) -> Real | None:
     return mse
 
 
-def _snapshots(network: SnapshotFile, result: ResultFile) -> Iterator[tuple[Epoch, ResultEpoch, int]]:
+def _snapshots(network: SnapshotFile, result: ResultFile) -> Iterator[tuple[StoredEpoch, StoredResultEpoch, int]]:
     for index, shape in enumerate(network.shapes):
         epoch, estimates = network.epoch(index), result.epoch(index)
         for snapshot in range(shape.snapshots):

@@ -13,8 +13,8 @@ from mpidnc.radio.mobility import Users
 from mpidnc.radio.network import Network
 from mpidnc.radio.sparsification import Sparsification, sparsify_at, sparsify_for, sparsify_to
 from mpidnc.radio.uplink import Snapshot, draw_snapshot, is_simulated_exactly, prepare_uplink
-from mpidnc.workflows.generate.deployment import network_of, place_rrhs, place_users, read_lists
-from mpidnc.workflows.generate.scenario import DEFAULT_RHO, MOST_ANTENNAS, Scenario
+from mpidnc.scenario.deployment import network_of, place_rrhs, place_users, read_lists
+from mpidnc.scenario.options import DEFAULT_RHO, MOST_ANTENNAS, Scenario
 
 # Peak memory, measured and rounded up: for each link, each antenna or user, and each of their symbols.
 LINK_BYTES, POINT_BYTES, SYMBOL_BYTES = 64, 400, 48

@@ -8,16 +8,16 @@ from pathlib import Path
 import numpy as np
 
 from mpidnc.errors import InputError
+from mpidnc.scenario.deployment import NOISE_POWER
+from mpidnc.scenario.options import Scenario
 from mpidnc.storage.output import new_output
 from mpidnc.storage.snapshot_writer import append_epoch, new_snapshot_file
 from mpidnc.version import VERSION
-from mpidnc.workflows.generate.deployment import NOISE_POWER
 from mpidnc.workflows.generate.epochs import DrawnEpoch, Epochs, Progress
-from mpidnc.workflows.generate.scenario import Scenario
 
 
 @dataclass(frozen=True)
-class Summary:
+class GenerationSummary:
     rrhs: int
     antennas_per_rrh: int
     users: int  # in the first epoch
@@ -36,7 +36,7 @@ def generate(
     force: bool = False,
     progress: Progress = lambda done, total: None,
     warn: Callable[[str], None] = lambda message: None,
-) -> Summary:
+) -> GenerationSummary:
     """Write the snapshot file of a scenario. `progress` counts snapshots."""
     inputs = [path for path in (scenario.sites, scenario.user_sites) if path]
     with new_output(output, force=force, inputs=inputs) as temporary:
@@ -59,7 +59,9 @@ def generate(
         file_bytes = temporary.stat().st_size
     way = way if len(ways) == 1 else "mixed"
     rrhs = len(epochs.rrh_xy)
-    return Summary(rrhs, scenario.antennas, users[0], users, links, d0, way, file_bytes, sorted(approximations))
+    return GenerationSummary(
+        rrhs, scenario.antennas, users[0], users, links, d0, way, file_bytes, sorted(approximations)
+    )
 
 
 def attributes_of(epochs: Epochs) -> dict[str, object]:

@@ -11,6 +11,7 @@ import numpy as np
 from mpidnc.arrays import Real
 from mpidnc.checks import require_non_negative, require_positive
 from mpidnc.errors import InputError
+from mpidnc.keywords import option
 from mpidnc.readers.channels.axes import AXES
 from mpidnc.readers.channels.catalogue import Catalogue
 from mpidnc.readers.channels.parts import join_parts
@@ -21,7 +22,6 @@ from mpidnc.readers.sites.columns import ColumnNames
 from mpidnc.readers.sites.site_list import Sites, read_sites, read_user_sites
 from mpidnc.workflows.importing.layout import as_channel, as_vectors
 from mpidnc.workflows.importing.options import ImportOptions
-from mpidnc.workflows.keywords import option
 
 PART_NAMES = {"real": "imag", "Real": "Imag", "re": "im", "Re": "Im", "_r": "_i"}
 
@@ -40,7 +40,7 @@ class Inputs:
 
 
 @dataclass(frozen=True)
-class Positions:
+class ImportedPositions:
     rrh_xy: Real | None
     user_xy: Real | None
     projection: str | None
@@ -102,7 +102,7 @@ def read_power(source: Variable | float, field: str, count: int) -> Real:
     return np.broadcast_to(power.ravel(), count).copy()
 
 
-def read_positions(inputs: Inputs, options: ImportOptions) -> Positions:
+def read_positions(inputs: Inputs, options: ImportOptions) -> ImportedPositions:
     """Two site lists share one map."""
     rrhs = users = None
     if isinstance(inputs.rrh_xy, Path):
@@ -128,7 +128,7 @@ def read_positions(inputs: Inputs, options: ImportOptions) -> Positions:
 
     rrh_xy = read(inputs.rrh_xy, rrhs, "n")
     user_xy = read(inputs.user_xy, users, "k")
-    return Positions(rrh_xy, user_xy, projection.definition if projection else None, warnings)
+    return ImportedPositions(rrh_xy, user_xy, projection.definition if projection else None, warnings)
 
 
 def _fit_positions(readings: list[Real], channel: Series, letter: str, found: str, warn: Callable[[str], None]) -> Real:

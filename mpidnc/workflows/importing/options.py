@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mpidnc.errors import InputError
+from mpidnc.keywords import option
 from mpidnc.radio.modulation import MODULATIONS
-from mpidnc.workflows.keywords import option
 
 DEFAULT_RX_SNR_DB = 20.0
 DEFAULT_MODULATION = "qpsk"

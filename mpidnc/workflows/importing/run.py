@@ -20,7 +20,7 @@ from mpidnc.storage.output import new_output
 from mpidnc.storage.snapshot_writer import append_epoch, new_snapshot_file
 from mpidnc.version import VERSION
 from mpidnc.workflows.importing.doubts import doubt_about
-from mpidnc.workflows.importing.inputs import Inputs, Positions, find_inputs, read_positions, read_power
+from mpidnc.workflows.importing.inputs import ImportedPositions, Inputs, find_inputs, read_positions, read_power
 from mpidnc.workflows.importing.options import DEFAULT_MODULATION, DEFAULT_RX_SNR_DB, ImportOptions
 
 # Peak memory: for each pair of a dense channel, each antenna or user, and each of their symbols.
@@ -30,7 +30,7 @@ Snapshots = Iterator[dict[str, Complex]]
 
 
 @dataclass(frozen=True)
-class Summary:
+class ImportSummary:
     source: str
     antennas: int
     users: int
@@ -55,7 +55,7 @@ def import_channel(
     force: bool = False,
     progress: Progress = lambda done, total: None,
     warn: Callable[[str], None] = lambda message: None,
-) -> Summary:
+) -> ImportSummary:
     """The channel is read twice, for its mean gains and then for its values. `progress` counts both passes."""
     with Catalogue(options.channel, warn) as catalogue:
         return _import(options, catalogue, output, force, progress, warn)
@@ -68,7 +68,7 @@ def _import(
     force: bool,
     progress: Progress,
     warn: Callable[[str], None],
-) -> Summary:
+) -> ImportSummary:
     inputs = find_inputs(options, catalogue, warn)
     place = inputs.channel.variable.place
     antennas, users, count = map(inputs.channel.count, "nks")
@@ -110,7 +110,7 @@ def _import(
         file_bytes = temporary.stat().st_size
     if not len(link_rrh):
         warn(f"{'no link is kept' if len(kept) else place + ' is all zeros'}, so nothing can be detected")
-    return Summary(
+    return ImportSummary(
         source=place,
         antennas=antennas,
         users=users,
@@ -140,7 +140,7 @@ def _with_defaults(options: ImportOptions, warn: Callable[[str], None]) -> Impor
     return replace(options, symbols=options.symbols or 1, modulation=modulation, seed=options.seed or 0)
 
 
-def _record(options: ImportOptions, positions: Positions) -> dict[str, object]:
+def _record(options: ImportOptions, positions: ImportedPositions) -> dict[str, object]:
     """The attributes. They hold no date and no directory, so the same input and options give the same bytes."""
     record: dict[str, object] = {"mpidnc_version": VERSION, "projection": positions.projection}
     for name, value in vars(options).items():
@@ -168,7 +168,7 @@ def _noise_for(place: str, signal: float, rx_snr_db: float) -> float:
 
 
 def _choose_links(
-    options: ImportOptions, channel: Channel, positions: Positions, link_power: Real, noise_power: Real
+    options: ImportOptions, channel: Channel, positions: ImportedPositions, link_power: Real, noise_power: Real
 ) -> Mask:
     if options.d0 is not None:
         assert positions.rrh_xy is not None and positions.user_xy is not None

@@ -12,8 +12,8 @@ from test_geojson import collection, in_system
 from test_sites import DEGREES, LON_LAT
 
 from mpidnc.errors import InputError
+from mpidnc.scenario.options import Scenario
 from mpidnc.workflows.generate.run import generate
-from mpidnc.workflows.generate.scenario import Scenario
 
 USERS = [(11.26, 43.77), (11.21, 43.74), (11.23, 43.76), (11.27, 43.75)]
 UTM = "EPSG:32632"

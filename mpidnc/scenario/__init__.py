@@ -1,0 +1,1 @@
+"""From options to positions, gains and kept links. `generate` and `simulate` share this."""

@@ -1,1 +1,0 @@
-"""The commands `generate` and `simulate`, and snapshot files, for scripts and notebooks."""
