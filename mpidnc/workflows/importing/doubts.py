@@ -1,4 +1,4 @@
-"""Tells when an array looks like something else than a channel's amplitudes: decibels, power gains or a pilot book."""
+"""Warns if an array looks like decibels, power gains or a pilot book, not like amplitudes."""
 
 import re
 
@@ -14,16 +14,23 @@ NAMED_CHANNEL = re.compile(r"^[HhGg]([^a-z]|pilot|$)|(?i:chan|csi)")
 NAMELESS = ("array", "matrix")  # what the formats with a single array call it
 SAMPLE_VALUES = 10_000  # the first snapshots are judged, until they have given this many values
 
-HIGHEST_GAIN_DB = -10  # the median of gains that are not normalised by the noise
-LOSSES_DB = (20, 400)
-LEAST_SIZE_DB = 2.5  # the median size of gains over the noise; Gaussian amplitudes of unit power have 0.67
+HIGHEST_GAIN_DB = -10  # gains that are not divided by the noise have a median below this
+LEAST_LOSS_DB = 20  # no path loss is smaller
+MOST_LOSS_DB = 400  # no path loss is larger, and no gain has a larger magnitude
+# Gains over the noise have a median magnitude above this. Gaussian amplitudes of power 1 have 0.67.
+LEAST_SIZE_DB = 2.5
 LEAST_SIGNS = 1000  # fewer values cannot show that their signs are random
-MOST_SIGN_DRIFT = 4  # in standard deviations; random signs drift further once in 4,000 times
+# The range of the signs' running sum, in standard deviations. Random signs exceed it once in 4,000.
+MOST_SIGN_DRIFT = 4
 LONGEST_PILOT = 256  # symbols
+LEAST_SINGULAR_RATIO = 0.999  # a pilot book's smallest singular value, over its largest
 
 
 def doubt_about(variable: Variable, channel: Channel, *, is_named: bool) -> str | None:
-    """Return a warning that names the doubt and the way out, or None. `is_named` is true if the user chose it."""
+    """Return a warning if the array does not look like a channel's amplitudes, or else None.
+
+    `is_named` is true if the user chose the array by its name.
+    """
     if not len(channel.gain):
         return None
     name = variable.place.rpartition(":")[2].strip()
@@ -36,29 +43,48 @@ def doubt_about(variable: Variable, channel: Channel, *, is_named: bool) -> str 
     values = _real_sample(channel)
     if values is None:
         return None
-    least, median, upper_quartile, most = np.quantile(values, [0, 0.5, 0.75, 1], method="lower")
-    found = f"{variable.place} is real, from {least:.4g} to {most:.4g}, and looks like"
+    likeness = _likeness_of(name, values)
+    if likeness is None:
+        return None
+    span = f"from {values.min():.4g} to {values.max():.4g}"
+    return f"{variable.place} is real, {span}, and looks like {likeness}"
+
+
+def _likeness_of(name: str, values: Real) -> str | None:
+    """Say what these real values look like and how to convert them, or None for amplitudes."""
     taken = "but is taken as amplitudes"
-    if LOSSES_DB[0] <= least and most <= LOSSES_DB[1]:
+    least = values.min()
+    most = values.max()
+    if least >= LEAST_LOSS_DB and most <= MOST_LOSS_DB:
         return (
-            f"{found} path losses in decibels, {taken}; if it is in dB, save 10^(-dB/20) and import that, "
+            f"path losses in decibels, {taken}; if it is in dB, save 10^(-dB/20) and import that, "
             "or 10^(dB/20) if it holds gains over the noise"
         )
+
     in_decibels = f"gains in decibels, {taken}; if it is in dB, save 10^(dB/20) and import that"
-    if NAMED_DB.search(name) or (median <= HIGHEST_GAIN_DB and upper_quartile < 0):
-        return f"{found} {in_decibels}"
-    has_size_of_decibels = np.median(np.abs(values)) >= LEAST_SIZE_DB and max(-least, most) <= LOSSES_DB[1]
+    median, upper_quartile = np.quantile(values, [0.5, 0.75], method="lower")
+    is_far_below_zero = median <= HIGHEST_GAIN_DB and upper_quartile < 0
+    if NAMED_DB.search(name) or is_far_below_zero:
+        return in_decibels
+
+    sizes = np.abs(values)
+    has_size_of_decibels = np.median(sizes) >= LEAST_SIZE_DB and sizes.max() <= MOST_LOSS_DB
     if least > 0:
         otherwise = ", or 10^(dB/20) if it is in decibels" if has_size_of_decibels else ""
         return (
-            f"{found} power gains, as it is nowhere negative, {taken}; "
+            f"power gains, as it is nowhere negative, {taken}; "
             f"if it holds powers, save their square roots and import those{otherwise}"
         )
-    return f"{found} {in_decibels}" if has_size_of_decibels and not _has_random_signs(values) else None
+    if has_size_of_decibels and not _has_random_signs(values):
+        return in_decibels
+    return None
 
 
 def _real_sample(channel: Channel) -> Real | None:
-    """Return the first values, or None if they are complex. Zeros are left out, as they stand for missing links."""
+    """Return the channel's first values, or None if they are complex.
+
+    Zeros are left out, as they stand for missing links.
+    """
     parts = []
     count = 0
     for h in channel.snapshots():
@@ -72,14 +98,22 @@ def _real_sample(channel: Channel) -> Real | None:
 
 
 def _has_random_signs(values: Real) -> bool:
-    """Tell whether the values show that either sign is as likely at every size, as it is under fading."""
-    signs = np.sign(values[np.argsort(np.abs(values), kind="stable")])
-    return len(signs) >= LEAST_SIGNS and bool(np.ptp(np.cumsum(signs)) < MOST_SIGN_DRIFT * np.sqrt(len(signs)))
+    """Tell whether either sign is as likely at every magnitude, as it is under fading."""
+    if len(values) < LEAST_SIGNS:
+        return False
+    smallest_first = np.argsort(np.abs(values), kind="stable")
+    signs = np.sign(values[smallest_first])
+    drift = np.ptp(np.cumsum(signs))
+    return bool(drift < MOST_SIGN_DRIFT * np.sqrt(len(signs)))
 
 
 def _is_pilot_book(name: str, channel: Channel) -> bool:
-    """Tell by the name, or else by whether the first snapshot has orthogonal rows or columns of one length."""
-    if NAMED_CHANNEL.search(re.split("[./]", name)[-1]):
+    """Tell whether an array holds pilot sequences, by its name or else by its first snapshot.
+
+    The rows or the columns of a pilot book are orthogonal and have equal norms.
+    """
+    last_word = re.split("[./]", name)[-1]
+    if NAMED_CHANNEL.search(last_word):
         return False
     if NAMED_PILOTS.search(name):
         return True
@@ -88,5 +122,5 @@ def _is_pilot_book(name: str, channel: Channel) -> bool:
         return False
     matrix = np.zeros(shape, complex)
     matrix[channel.rrh, channel.user] = next(channel.snapshots())
-    strongest, *_, weakest = np.linalg.svd(matrix, compute_uv=False)
-    return bool(weakest > 0.999 * strongest)
+    singular_values = np.linalg.svd(matrix, compute_uv=False)
+    return bool(singular_values.min() > LEAST_SINGULAR_RATIO * singular_values.max())
