@@ -1,4 +1,4 @@
-"""The input that all ranks read together. Under one name, hosts may have different files."""
+"""Opens the input on all ranks, and checks that its name means the same file on every host."""
 
 import socket
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ from mpidnc.storage.snapshots import SnapshotFile
 
 @contextmanager
 def shared_input(path: Path, world: Team) -> Iterator[SnapshotFile]:
-    """Collective. Every rank gets the same file, or an exact copy of it on its own disk."""
+    """Open the same snapshot file, or exact copies of it. Every rank must call this."""
     with ExitStack() as files:
         with world.agreement():
             source = files.enter_context(SnapshotFile(path, in_slices=True))
@@ -25,16 +25,21 @@ def shared_input(path: Path, world: Team) -> Iterator[SnapshotFile]:
 
 
 def _require_same_bytes(source: SnapshotFile, copy: int, world: Team) -> None:
-    """The ranks that have the same `copy` read it between them."""
+    """Refuse copies of the input that differ in any byte.
+
+    Ranks that see the same file pass the same number as `copy`, and each reads a part of it.
+    """
     readers = world.split(copy)
     with freeing([readers]):
         with world.agreement(), reading(f"{source.path}:"):
             terms = [file_digest(path, readers.rank, readers.size) for path in source.files]
         digest = added(readers.collect(added(terms)))
-    (first_host, expected), *others = world.collect((socket.gethostname(), digest))
-    for host, found in others:
+    by_rank = world.collect((socket.gethostname(), digest))
+    first_host, expected = by_rank[0]
+    for host, found in by_rank:
         if found != expected:
             raise InputError(
                 f"{source.path}: is not the same file on {first_host} and on {host}; "
-                "if it has just been replaced, run again, and if these are local copies, copy it again"
+                "if it has just been replaced, run again, "
+                "and if these are local copies, copy it again"
             )

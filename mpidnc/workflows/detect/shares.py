@@ -1,4 +1,4 @@
-"""Shares out snapshots by cost."""
+"""Divides a file's snapshots into shares of about equal cost."""
 
 from collections.abc import Iterator, Sequence
 
@@ -8,15 +8,28 @@ from mpidnc.arrays import Mask, Offset
 from mpidnc.storage.snapshots import EpochShape
 
 
-def share_of(shapes: Sequence[EpochShape], wanted: Mask, part: tuple[float, float]) -> Iterator[tuple[int, Offset]]:
-    """The epochs, each with its snapshots, that lie between two fractions of the work `wanted`.
+def share_of(
+    shapes: Sequence[EpochShape],
+    wanted: Mask,
+    part: tuple[float, float],
+) -> Iterator[tuple[int, Offset]]:
+    """Yield the index of each epoch in one share of the work, with its snapshots in that share.
 
-    A share is a run of consecutive snapshots, so that few shares hold the same epoch. Links stand for cost.
+    `wanted` marks the snapshots to divide, through all epochs. `part` gives the fractions of their
+    total cost at which the share begins and ends. A snapshot's cost is taken to be its links plus
+    its antennas. A share is a run of consecutive snapshots, so that few shares hold the same epoch.
     """
+    begin, end = part
     counts = [shape.snapshots for shape in shapes]
-    cost = np.repeat([float(shape.links + shape.antennas) for shape in shapes], counts) * wanted
+    cost_by_epoch = [float(shape.links + shape.antennas) for shape in shapes]
+    cost = np.where(wanted, np.repeat(cost_by_epoch, counts), 0.0)
+    # A snapshot belongs to the share in which the middle of its cost lies.
     middle = (np.cumsum(cost) - cost / 2) / max(cost.sum(), 1)
-    mine = wanted & (part[0] <= middle) & (middle < part[1])
-    for index, first in enumerate(np.cumsum(counts) - counts):
-        if (snapshots := np.flatnonzero(mine[first : first + counts[index]])).size:
+    in_share = wanted & (begin <= middle) & (middle < end)
+
+    first = 0
+    for index, count in enumerate(counts):
+        snapshots = np.flatnonzero(in_share[first : first + count])
+        if snapshots.size:
             yield index, snapshots
+        first += count

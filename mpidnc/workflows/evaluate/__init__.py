@@ -1,1 +1,1 @@
-"""`mpidnc evaluate`: the quality of a result."""
+"""`mpidnc evaluate` measures the quality of a result."""
