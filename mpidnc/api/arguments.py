@@ -1,4 +1,4 @@
-"""Checks the arguments of the Python API and brings them into the forms that the engine takes."""
+"""Checks the arguments of the Python API and converts them to the forms that the engine takes."""
 
 import math
 from collections.abc import Collection
@@ -17,26 +17,35 @@ Shape = tuple[int, ...]
 
 
 def numbers(value: Any, name: str, kinds: str) -> NDArray[Any]:
+    """Return the argument `name` as an array, and refuse it unless its type is one of `kinds`.
+
+    `kinds` has NumPy's letters: b for booleans, i and u for integers, f for real, c for complex.
+    """
     if np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries; fill them")
     try:
-        if hasattr(value, "resolve_conj"):  # a PyTorch tensor, which may have a gradient or a pending conjugation
+        # A PyTorch tensor may have a gradient or a pending conjugation.
+        if hasattr(value, "resolve_conj"):
             value = value.detach().resolve_conj().resolve_neg()
         array = np.asarray(value)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} is not an array of numbers: {error}") from error
     if array.dtype.kind not in kinds:
-        raise InputError(f"{name} holds {array.dtype}; it must hold {'' if 'c' in kinds else 'real '}numbers")
+        wanted = "numbers" if "c" in kinds else "real numbers"
+        raise InputError(f"{name} holds {array.dtype}; it must hold {wanted}")
     return array
 
 
 def complex_numbers(value: Any, name: str) -> Complex:
-    """Without a copy, where the kernels can read them as they are."""
+    """Return an argument as a complex array, without a copy if the kernels can read it as it is."""
     array = numbers(value, name, "biufc")
-    return array if array.dtype in PRECISIONS.values() and array.flags.aligned else array.astype(complex)
+    if array.dtype in PRECISIONS.values() and array.flags.aligned:
+        return array
+    return array.astype(complex)
 
 
 def choice(value: object, name: str, choices: Collection[str]) -> str:
+    """Return the one of `choices` that an argument names, whatever its case and hyphens."""
     word = value.lower().replace("-", "") if isinstance(value, str) else None
     if word is None or word not in choices:
         raise InputError(f"{name} is {value!r}; give one of {', '.join(map(repr, choices))}")
@@ -44,6 +53,7 @@ def choice(value: object, name: str, choices: Collection[str]) -> str:
 
 
 def positions(value: ArrayLike | None, name: str, count: int) -> Real | None:
+    """Return an argument as `count` x 2 finite coordinates, or None if it is not given."""
     if value is None:
         return None
     xy = numbers(value, name, "iuf").astype(float)
@@ -53,36 +63,69 @@ def positions(value: ArrayLike | None, name: str, count: int) -> Real | None:
     return xy
 
 
-def powers(value: ArrayLike, name: str, count: int, batch: Shape = (), *, may_be_zero: bool = False) -> Real:
-    """With a row of `count` for each snapshot of the `batch`, or one row for all."""
+def powers(
+    value: ArrayLike,
+    name: str,
+    count: int,
+    batch: Shape = (),
+    *,
+    may_be_zero: bool = False,
+) -> Real:
+    """Return an argument as a read-only matrix of powers, with `count` columns.
+
+    `batch` is the shape of the snapshots' leading axes. The matrix has a row for each snapshot,
+    or a single row if all snapshots have the same powers.
+    """
     array = numbers(value, name, "iuf").astype(float)
-    axes = zip(array.shape[::-1], (*batch, count)[::-1], strict=False)
-    broadcasts = array.ndim <= len(batch) + 1 and all(size in (1, wanted) for size, wanted in axes)
-    if not (broadcasts if batch else array.shape in ((), (count,))):
-        by_snapshot = f", or by snapshot {(*batch, 1)} or {(*batch, count)}" if batch else ""
-        raise InputError(f"{name} has shape {array.shape}; H calls for a scalar or {(count,)}{by_snapshot}")
-    (require_non_negative if may_be_zero else require_positive)(array, name)
-    rows = batch if math.prod(array.shape[:-1]) != 1 else (1,) * len(batch)
+    if batch:
+        last_axes_first = zip(array.shape[::-1], (count, *batch[::-1]), strict=False)
+        has_room = array.ndim <= len(batch) + 1
+        fits = has_room and all(size in (1, wanted) for size, wanted in last_axes_first)
+    else:
+        fits = array.shape in ((), (count,))
+    if not fits:
+        allowed = f"a scalar or {(count,)}"
+        if batch:
+            allowed += f", or by snapshot {(*batch, 1)} or {(*batch, count)}"
+        raise InputError(f"{name} has shape {array.shape}; H calls for {allowed}")
+
+    if may_be_zero:
+        require_non_negative(array, name)
+    else:
+        require_positive(array, name)
+
     columns = array.shape[-1] if array.ndim else 1
-    by_row = np.broadcast_to(array, (*rows, columns)).reshape(math.prod(rows), columns)
+    is_same_for_all = math.prod(array.shape[:-1]) == 1
+    if is_same_for_all:
+        by_row = array.reshape(1, columns)
+    else:
+        by_row = np.broadcast_to(array, (*batch, columns)).reshape(math.prod(batch), columns)
     return np.broadcast_to(by_row, (len(by_row), count))
 
 
 def vectors(value: ArrayLike, name: str, count: int, batch: Shape = ()) -> tuple[Complex, Shape]:
-    """For each snapshot one vector, or a matrix of them: as snapshots x `count` x T, and with its axis T if any."""
-    array, one = complex_numbers(value, name), (*batch, count)
-    if array.shape[: len(one)] != one or array.ndim > len(one) + 1:
-        raise InputError(f"{name} has shape {array.shape}; H calls for {one} or ({', '.join(map(str, one))}, T)")
-    tail = array.shape[len(one) :]
+    """Return an argument as an array of snapshots x `count` x T, and the shape of its axis T.
+
+    Each snapshot of the `batch` has a matrix of T vectors, or a single vector. The shape is (T,)
+    for a matrix and () for a vector, so that results can be given the caller's own shape.
+    """
+    array = complex_numbers(value, name)
+    leading = (*batch, count)
+    if array.shape[: len(leading)] != leading or array.ndim > len(leading) + 1:
+        sizes = ", ".join(map(str, leading))
+        raise InputError(f"{name} has shape {array.shape}; H calls for {leading} or ({sizes}, T)")
+    tail = array.shape[len(leading) :]
     return np.ascontiguousarray(array).reshape(math.prod(batch), count, math.prod(tail)), tail
 
 
 def require_same(team: Team, values: list[int], what: str) -> None:
-    """Collective."""
+    """Raise on all ranks if any has other `values` than rank 0. Every rank must call this."""
     if team.size == 1:
         return
-    first = np.array(values, np.int64)
-    team.broadcast(first, 0)
-    if team.any(differs := first.tolist() != values)[0]:
+    of_first_rank = np.array(values, np.int64)
+    team.broadcast(of_first_rank, 0)
+    differs = of_first_rank.tolist() != values
+    (any_differs,) = team.any(differs)
+    if any_differs:
         rank = team.counts(differs).argmax()
         raise InputError(f"ranks 0 and {rank} differ in {what}; every rank must pass the same arguments")
