@@ -56,13 +56,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sites", action="append", default=[], metavar="NAME=FILE", help="add a real site list")
     parser.add_argument("-o", "--output", type=Path, default=Path("build/benchmark"), metavar="DIR")
-    parser.add_argument("--baseline", type=Path, metavar="DIR", help="a built checkout to hold the part llr against")
     parts = {
         "zgemm": timing.zgemm_rate,
         "kernels": timing.kernels,
         "peers": lambda: against_peers(args.sites),
         "dense": batches.dense_channels,
-        "llr": lambda: soft_bits.measure(args.baseline),
+        "llr": soft_bits.measure,
         "shadowed": shadowed.against_peers,
         "shadowed-growth": shadowed.growth,
         "shadowed-ranks": shadowed.on_ranks,
