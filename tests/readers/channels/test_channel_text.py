@@ -79,6 +79,21 @@ def test_doubts_are_warned_of(path, load, text, values, doubt):
     assert [doubt in warning for warning in warnings] == [True]
 
 
+@pytest.mark.parametrize("separator", [",", ";", "\t", "|"])
+def test_a_last_column_may_be_empty_only_in_every_row(path, load, separator):
+    def load_rows(*rows):
+        path.write_text("".join(f"{row}\n" for row in rows).replace(",", separator))
+        return load(path, warn=pytest.fail)
+
+    assert np.array_equal(load_rows("5i,2,", "3,4,", "7,6,"), [[[5j, 2], [3, 4], [7, 6]]])
+    with pytest.raises(InputError, match="line 2 has a length of 2, and line 1 of 3"):
+        load_rows("5i,2,8", "3,4,", "7,6,9")
+    with pytest.raises(InputError, match="line 3 has a length of 2, and line 1 of 3"):
+        load_rows("5i,2,8,", "3,4,9,", "7,6,,")
+    with pytest.raises(InputError, match="line 3 has a length of 3, and line 1 of 2"):
+        load_rows("5i,2,", "3,4,", "7,6,9")
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
