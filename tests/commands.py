@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parent.parent
+PUBLIC_DATA = ROOT.parent / "shared" / "data"
 BESIDE_PYTHON = Path(sys.executable).with_name("mpiexec")
 MPIEXEC = str(BESIDE_PYTHON) if BESIDE_PYTHON.exists() else "mpiexec"
 
@@ -50,8 +51,13 @@ def commands(ranks, command_lines):
 
 
 def public_data(name):
-    """A file of the public data sets, which are not part of the project."""
-    path = ROOT.parent / "shared" / "data" / name
+    """Return a file of the public data sets, which are not part of the project.
+
+    The test is skipped only if the whole folder is absent, so that a wrong name cannot hide it.
+    """
+    if not PUBLIC_DATA.is_dir():
+        pytest.skip("the public data sets are not beside the checkout")
+    path = PUBLIC_DATA / name
     if not path.exists():
-        pytest.skip(f"the public data file {name} is not beside the checkout")
+        pytest.fail(f"{PUBLIC_DATA} is there, but lacks {name}")
     return path

@@ -102,6 +102,8 @@ def test_a_ranks_script_may_print_the_version_before_its_command():
     command = [MPIEXEC, "-n", "2", "bash", "-ec", script, sys.executable]
     run = subprocess.run(command, capture_output=True, text=True, timeout=180, check=False)
     assert run.returncode == 0, run.stderr
+    assert run.stdout.count(__version__) == 1
+    assert run.stdout.count("d0 = 539.9 m") == 1
 
 
 def test_the_python_api_names_a_differing_keyword_or_version():

@@ -53,6 +53,7 @@ print(threads, mpi4py.rc.thread_level, sorted(os.environ))
 def test_public_names_are_listed_before_they_load_and_can_be_pickled():
     run = python("-c", "import sys, mpidnc; print(set(mpidnc.__all__) - set(dir(mpidnc)), 'numpy' in sys.modules)")
     assert run.stdout == "set() False\n"
+    assert {"analyze", "detect", "InputError"} <= set(mpidnc.__all__)
     for name in set(mpidnc.__all__) - {"__version__"}:
         assert pickle.loads(pickle.dumps(getattr(mpidnc, name))) is getattr(mpidnc, name)
     assert not hasattr(mpidnc, "analyse")

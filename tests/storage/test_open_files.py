@@ -74,7 +74,10 @@ def test_values_in_another_file_are_read_while_either_file_is_open(network, kind
     expected = mpidnc.read(network).epochs[0]
     move_out(network, name, network.with_name("part.h5"), kind)
     with h5py.File(network.with_name(held), mode):
-        np.testing.assert_equal(vars(mpidnc.read(network).epochs[0]), vars(expected))
+        found = mpidnc.read(network).epochs[0]
+    np.testing.assert_equal(vars(found), vars(expected))
+    for values in (found.h, found.user_power, found.noise_power):
+        assert np.isfinite(values).all()  # the comparison above takes NaN to equal NaN
 
 
 @pytest.mark.parametrize("kind", ["link", "virtual"])

@@ -50,6 +50,7 @@ def test_one_rank_and_three_make_the_same_results(tmp_path):
     assert (three / "notes.txt").read_text() == "mine"
     for name in EXHIBITS:
         first, second = ([row | {"seconds": 0} for row in read(folder, name)] for folder in (one, three))
+        assert first, name
         assert first == second, name
 
     tables = read(one, "table_1") + read(one, "table_2")

@@ -64,20 +64,20 @@ def test_strong_scaling_writes_its_tables_and_plots(tmp_path):
     assert [(row["ranks"], row["repeat"]) for row in runs] == [("1", "0"), ("2", "0"), ("1", "1"), ("2", "1")]
     assert {row["network"] for row in runs} == {f"'{name}"}
     assert runs[0]["difference"] == ""
-    assert max(numbers(runs[1:], "difference")) < 1e-10
+    assert [difference < 1e-10 for difference in numbers(runs[1:], "difference")] == [True] * 3
     assert [sent > 0 for sent in numbers(runs, "bytes_sent")] == [False, True, False, True]
     assert [row["rank"] for row in ranks] == ["0", "0", "1"] * 2
     assert {row["host"] for row in ranks} == {socket.gethostname()}
     assert {row["hosts"] for row in runs + summary} == {"1"}
     for part in ("seconds_read", "seconds_clusters", "flops", "peak_memory_bytes"):
-        assert min(numbers(ranks, part)) > 0
+        assert all(value > 0 for value in numbers(ranks, part)), part
 
     one, two = (sum(numbers(runs[first::2], "seconds_total")) for first in (0, 1))
     assert numbers(summary, "total_speedup") == pytest.approx([1, one / two], rel=1e-4)
     assert numbers(summary, "total_efficiency") == pytest.approx([1, one / two / 2], rel=1e-4)
 
     for rows in (runs, ranks, summary):
-        assert all(row["oversubscribed"] == str(row["ranks"] == "2") for row in rows)
+        assert {(row["ranks"], row["oversubscribed"]) for row in rows} == {("1", "False"), ("2", "True")}
     assert "2*" in run.stdout
     assert "more ranks than cores (1)" in run.stdout
 

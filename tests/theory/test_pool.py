@@ -78,6 +78,7 @@ def test_the_modelled_time_grows_at_the_least_order(mode, layers):
 def test_cell_sizes_solve_their_equation_and_the_lemmas_are_their_limit(s):
     n, d0, density = 10**24, 700, 1e-5
     pool = plan_pool(n, d0, density, s)
+    assert len(pool.cell_sizes) == len(s)
     side, parent_size = pool.side, n
     for z, r, blocks in zip(pool.optimum.z, pool.cell_sizes, pool.blocks, strict=True):
         assert (r - 2 * d0) ** 2 == approx(4 * (r - d0) * d0 * side**2 / r**2 * n**z)
@@ -159,7 +160,8 @@ def test_sizes_for_ranks_beat_others_on_labelled_points(width, height, ranks):
 
     outer, inner = cell_sizes_for_ranks(9000, width, height, 300, ranks, None)
     others = [(outer * a, inner * a * b) for a, b in [(0.5, 1), (2, 1), (1, 0.5), (1, 1.6)]]
-    assert time((outer, inner)) < min(map(time, others))
+    chosen = time((outer, inner))
+    assert [chosen < time(other) for other in others] == [True] * 4
 
 
 def test_the_command_plans_two_layers():

@@ -134,6 +134,7 @@ def test_the_sinr_figures_cover_every_user_of_every_snapshot(tmp_path):
     report = facts("evaluate", net, output, "--plot", tmp_path / "sinr.png")
     mse = everything(output, "mse")
     sinr = 1 / mse - 1
+    assert list(report["sinr_db"]) == ["1", "5", "25", "50", "75", "95", "99"]
     assert report["sinr_db"].pop("1") is None  # among the unserved
     for percent, found in report["sinr_db"].items():
         expected = 10 * np.log10(np.percentile(sinr, int(percent), method="inverted_cdf"))

@@ -87,7 +87,7 @@ def test_large_coordinates_with_no_crs_are_metres_with_a_warning(read):
 def test_the_option_settles_units_and_order(read):
     assert read(collection([[1, 2], [30, 4]]), "x=0,y=1").xy.tolist() == [[1, 2], [30, 4]]
     swapped = collection([point[::-1] for point in LON_LAT], "local grid")
-    np.testing.assert_array_equal(read(swapped, "lat=0,lon=1").xy, read(collection(LON_LAT)).xy)
+    assert np.array_equal(read(swapped, "lat=0,lon=1").xy, read(collection(LON_LAT)).xy)
 
 
 def test_features_with_no_point_are_counted(read):

@@ -53,7 +53,7 @@ def test_a_geopackage_gives_its_one_layer_of_points(tmp_path):
     write_layer(path, [None, *mercator.tolist()], "EPSG:3857", layer="masts")
     (tmp_path / "a.csv").write_bytes(CSV)
     sites = read_sites(path)
-    np.testing.assert_allclose(sites.xy, read_sites(tmp_path / "a.csv").xy, atol=1e-6)
+    np.testing.assert_allclose(sites.xy, read_sites(tmp_path / "a.csv").xy, atol=1e-6, equal_nan=False)
     assert "no sites in 'roads'" in sites.warnings[0]
     assert "layer 'masts': skipped 1 feature" in sites.warnings[1]
     write_layer(path, SWISS, "EPSG:2056", layer="phones")

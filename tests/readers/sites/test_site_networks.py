@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from commands import ROOT, public_data, python
 from pyproj import Geod
+from scipy.sparse import csr_array
 from scipy.spatial.distance import cdist
 from test_geojson import collection, in_system
 from test_sites import DEGREES, LON_LAT
@@ -77,6 +78,7 @@ def test_the_users_have_their_own_option_for_columns(build):
 def test_listed_users_stay_near_their_places_among_random_rrhs(build):
     rrh_xy, (first, *later), _ = build(None, LISTS["degrees"](USERS), rrhs=300, epochs=9, turnover=0, user_spread=20)
     assert cdist(first, rrh_xy).min(axis=1).max() < 1000
+    assert len(later) == 8
     assert all(0 < np.hypot(*(xy - first).T).max() < 100 for xy in later)
 
 
@@ -90,27 +92,48 @@ def test_shared_masts_and_outliers_leave_the_town_as_it_is(tmp_path):
         with h5py.File(tmp_path / f"{name}.h5") as file:
             assert cdist(file["epochs/0/user_xy"], file["rrh_xy"]).min(axis=1).max() < 750
             distances.append(cdist(file["rrh_xy"][:300], file["rrh_xy"][:300]))
-    np.testing.assert_allclose(*distances, rtol=1e-5)
+    np.testing.assert_allclose(*distances, rtol=1e-5, equal_nan=False)
     plain, with_outliers = reports(["plan", tmp_path / "town.h5"], ["plan", tmp_path / "outliers.h5"])
     assert with_outliers["flops"] < 1.5 * plain["flops"]
 
 
+def distance_from_mmse(net, out):
+    """Return a bound on the relative error of the first snapshot's estimates, at any size.
+
+    The estimates solve (I + G^H G) x = G^H y, with G and y whitened. That matrix has no eigenvalue
+    below 1, so the error is no larger than the residual.
+    """
+    with h5py.File(net) as network, h5py.File(out) as result:
+        epoch = network["epochs/0"]
+        noise_amplitude = np.sqrt(network["noise_power"][()] + epoch["residual_power"][()])
+        rrh = epoch["link_rrh"][()]
+        user = epoch["link_user"][()]
+        g = epoch["h"][0] * np.sqrt(epoch["user_power"][()])[user] / noise_amplitude[rrh]
+        y = epoch["y"][0] / noise_amplitude[:, None]
+        x_hat = result["epochs/0/x_hat"][0]
+    G = csr_array((g, (rrh, user)), shape=(len(y), len(x_hat)))
+    residual = G.conj().T @ (y - G @ x_hat) - x_hat
+    return np.linalg.norm(residual) / np.linalg.norm(x_hat)
+
+
 @pytest.mark.parametrize(
-    ("sites", "rrhs", "users"),
+    ("sites", "rrhs", "users", "fits_dense_formula"),
     [
-        ("2018_01_Sites_mobiles_2G_3G_4G_France_metropolitaine_L93.csv", 77_147, 3000),
-        ("antennenstandorte-5g_de.json", 9062, 6000),
-        ("cell_towers_san_francisco.csv", 1999, 300),
-        ("free-wifi-florence.csv", 223, 300),
-        ("site-optus-melbCBD.csv", 125, "users-melbcbd-generated.csv"),
+        ("2018_01_Sites_mobiles_2G_3G_4G_France_metropolitaine_L93.csv", 77_147, 3000, False),
+        ("antennenstandorte-5g_de.json", 9062, 6000, False),
+        ("cell_towers_san_francisco.csv", 1999, 300, True),
+        ("free-wifi-florence.csv", 223, 300, True),
+        ("site-optus-melbCBD.csv", 125, "users-melbcbd-generated.csv", True),
     ],
 )
-def test_public_lists_run_from_end_to_end(tmp_path, sites, rrhs, users):
+def test_public_lists_run_from_end_to_end(tmp_path, sites, rrhs, users, fits_dense_formula):
     net, out = tmp_path / "net.h5", tmp_path / "out.h5"
     crowd = {"users": users} if isinstance(users, int) else {"user_sites": public_data(f"sites/{users}")}
     summary = generate(Scenario(sites=public_data(f"sites/{sites}"), **crowd), net)
     assert (summary.rrhs, summary.users) == (rrhs, crowd.get("users", 816))
     _, report = reports(["detect", net, "-o", out], ["evaluate", net, out])
     assert report["max_residual"] < 1e-10
-    assert (report["dense_distance"] or 0) < 1e-8
+    assert distance_from_mmse(net, out) < 1e-6
+    if fits_dense_formula:
+        assert report["dense_distance"] < 1e-8
     assert report["mse"] < 0.95  # estimating 0 gives 1

@@ -82,7 +82,7 @@ def test_small_coordinates_are_metres_when_something_says_so(read):
 
 def test_named_columns_override_the_usual_names(read):
     swapped = DEGREES.replace("lat,lon", 'lon,"east, approx."')
-    np.testing.assert_array_equal(read(swapped, "lat=lon, lon=East, approx.").xy, read(DEGREES).xy)
+    assert np.array_equal(read(swapped, "lat=lon, lon=East, approx.").xy, read(DEGREES).xy)
 
 
 def test_rows_with_no_position_are_counted(read):
@@ -109,7 +109,7 @@ def test_the_date_line_and_a_far_outlier_leave_distances_true(read):
 def test_a_second_list_shares_the_projection(read):
     first = read(DEGREES)
     second = read("lat,lon\n43.775,11.2\n", projection=first.projection)
-    np.testing.assert_array_equal(second.xy, first.xy[2:])
+    assert np.array_equal(second.xy, first.xy[2:])
 
 
 @pytest.mark.parametrize(
