@@ -6,7 +6,7 @@ import sys
 import time
 
 from benchmarks.two_ranks import MPIEXEC, module
-from tests.studies.size_switch import on_both_sides
+from tests.simulation.size_switch import on_both_sides
 
 CELL_FREE = "mpidnc", "simulate", "--preset=cell-free", "--json"
 BOOK = "--setups=200", "--snapshots=100", "--receivers=mmse,dnc"

@@ -3,8 +3,9 @@
 import numpy as np
 from scipy.linalg import block_diag
 
+from mpidnc.parallel.hosts import HostShare
 from mpidnc.radio.pilots import Gains
-from mpidnc.simulation.receivers import ByCombiner, FullMmse, Local
+from mpidnc.simulation.receivers.choice import families_for
 
 
 def all_pairs(power):
@@ -43,11 +44,8 @@ def dense_sinr(name, H, B, C, D):
     return sinr
 
 
-def our_sinr(name, knowledge, kept, h, positions):
-    """Snapshots x users."""
-    users = np.arange(knowledge.gains.shape[1])
-    if name == "mmse":
-        return FullMmse(knowledge, positions, users).sinr(h)[0]
-    if name == "dnc":
-        return ByCombiner(knowledge, kept, positions, users).sinr(h)[0]
-    return Local([name], knowledge, kept, users).sinr(h)[0]
+def our_sinr(name, setup, h):
+    """Return the SINR that the simulator finds, as snapshots x users."""
+    [family] = families_for([name], setup, len(h), HostShare(cores=1, memory=1e9, host="here"))
+    [sinr] = family.sinr(h)
+    return sinr

@@ -1,4 +1,4 @@
-"""Reads a whole snapshot or result file."""
+"""`read` brings a whole snapshot file or result file into memory."""
 
 import os
 from pathlib import Path
@@ -13,53 +13,93 @@ from mpidnc.storage.output import PathLike
 from mpidnc.storage.results import ResultFile
 from mpidnc.storage.snapshots import SnapshotFile
 
+COMPLEX_BYTES = 16  # of one value in double precision
+
 
 def read(path: PathLike) -> Contents:
-    """A snapshot file or a result file, checked as the commands check it."""
+    """Read a whole snapshot file or result file, and check it as the commands do.
+
+    Parameters
+    ----------
+    path : str or path
+        A file that `generate`, `import` or `detect` wrote.
+
+    Returns
+    -------
+    Contents
+        The file's epochs and its attributes.
+
+    Raises
+    ------
+    InputError
+        If the file is absent or damaged, or does not fit in memory.
+
+    Examples
+    --------
+    >>> epoch = mpidnc.read("data/sample.h5").epochs[0]
+    >>> x_hat = mpidnc.detect(epoch.channel(0), epoch.y[0], epoch.noise_power, epoch.user_power)
+    """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path is {path!r}; it must be the name of a file")
     if format_of(path) == RESULTS:
-        with ResultFile(path) as result:
-            numbers = range(len(result.names))
-            require_memory(Path(path), sum(result.epoch(number).bytes for number in numbers))
-            return Contents([_result_epoch(result, number) for number in numbers], result.attributes)
-    with SnapshotFile(path) as file:
-        values = (each.snapshots * (each.links + (each.antennas + each.users) * each.vectors) for each in file.shapes)
-        require_memory(file.path, 16 * sum(values))
-        return Contents([_epoch(file, number) for number in range(len(file.names))], file.attributes)
+        return _read_results(path)
+    return _read_snapshots(path)
 
 
 def require_memory(what: object, needed: float) -> None:
-    if needed > (available := available_memory()):
+    """Refuse to hold something in memory unless so many bytes are available."""
+    available = available_memory()
+    if needed > available:
         raise InputError(
-            f"{what}: needs {needed / 1e9:,.1f} GB of memory, and {available / 1e9:,.1f} GB is available; "
-            "the commands take a file one snapshot at a time"
+            f"{what}: needs {needed / 1e9:,.1f} GB of memory, and {available / 1e9:,.1f} GB is "
+            "available; the commands take a file one snapshot at a time"
         )
 
 
+def _read_snapshots(path: PathLike) -> Contents:
+    with SnapshotFile(path) as file:
+        values = 0
+        for shape in file.shapes:
+            per_snapshot = shape.links + (shape.antennas + shape.users) * shape.vectors
+            values += shape.snapshots * per_snapshot
+        require_memory(file.path, COMPLEX_BYTES * values)
+        epochs = [_epoch(file, number) for number in range(len(file.names))]
+        return Contents(epochs, file.attributes)
+
+
 def _epoch(file: SnapshotFile, number: int) -> Epoch:
-    epoch = file.epoch(number)
-    snapshots, order = range(epoch.shape.snapshots), np.lexsort((epoch.link_user, epoch.link_rrh))
-    h = epoch.read_h(snapshots)
+    """Read one epoch, and sort its links by antenna and then by user."""
+    stored = file.epoch(number)
+    snapshots = range(stored.shape.snapshots)
+    order = np.lexsort((stored.link_user, stored.link_rrh))
+    h = stored.read_h(snapshots)
     if (np.diff(order) < 0).any():
-        for row in h:
+        for row in h:  # Sorting all rows at once would take a second copy.
             row[:] = row[order]
     return Epoch(
-        epoch.link_rrh[order],
-        epoch.link_user[order],
-        h,
-        epoch.read_y(snapshots),
-        epoch.read_x(snapshots),
-        epoch.noise_power + epoch.residual_power,
-        epoch.residual_power,
-        epoch.user_power,
-        epoch.rrh_xy,
-        epoch.user_xy,
-        epoch.d0,
-        epoch.modulation,
+        link_rrh=stored.link_rrh[order],
+        link_user=stored.link_user[order],
+        h=h,
+        y=stored.read_y(snapshots),
+        x=stored.read_x(snapshots),
+        noise_power=stored.noise_power + stored.residual_power,
+        residual_power=stored.residual_power,
+        user_power=stored.user_power,
+        rrh_xy=stored.rrh_xy,
+        user_xy=stored.user_xy,
+        d0=stored.d0,
+        modulation=stored.modulation,
     )
 
 
+def _read_results(path: PathLike) -> Contents:
+    with ResultFile(path) as file:
+        numbers = range(len(file.names))
+        require_memory(Path(path), sum(file.epoch(number).bytes for number in numbers))
+        return Contents([_result_epoch(file, number) for number in numbers], file.attributes)
+
+
 def _result_epoch(file: ResultFile, number: int) -> ResultEpoch:
-    epoch = file.epoch(number)
-    return ResultEpoch(**{name: epoch.read(name, range(epoch.shape[0])) for name in epoch.fields})
+    stored = file.epoch(number)
+    snapshots = range(stored.shape[0])
+    return ResultEpoch(**{name: stored.read(name, snapshots) for name in stored.fields})

@@ -1,8 +1,9 @@
-"""Puts the RRHs and users of a scenario on the map."""
+"""A deployment puts the RRHs and users of a scenario on the map, and joins them in a network."""
 
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -15,7 +16,7 @@ from mpidnc.radio.network import Network
 from mpidnc.radio.propagation import PathLoss, draw_user_power
 from mpidnc.radio.space import Space
 from mpidnc.readers.sites.columns import ColumnNames
-from mpidnc.readers.sites.site_list import Sites, read_sites, read_user_sites
+from mpidnc.readers.sites.site_list import Sites, file_of, read_sites, read_user_sites
 from mpidnc.scenario.options import DEFAULT_DENSITY, Scenario
 
 NOISE_POWER = 1.0  # N0 is the unit of power
@@ -23,79 +24,132 @@ OUT_OF_REACH = 50e3  # metres; most users this far from every RRH suggest a mist
 
 
 @dataclass(frozen=True)
-class Lists:
-    rrhs: Sites | None
-    users: Sites | None
+class SiteLists:
+    """These positions come from the user's files. None stands for positions that are drawn."""
 
-    def counts(self, scenario: Scenario) -> tuple[int, int]:
-        """Of the RRHs and the users."""
-        rrhs = len(self.rrhs.xy) if self.rrhs else scenario.rrhs or 0
-        return rrhs, len(self.users.xy) if self.users else scenario.users or rrhs
+    rrhs: Sites | None = None
+    users: Sites | None = None
+
+    @classmethod
+    def read(cls, scenario: Scenario, warn: Callable[[str], None]) -> "SiteLists":
+        """Read the site lists that a scenario names, and pass their warnings on."""
+        names = None
+        if scenario.site_columns is not None:
+            names = ColumnNames.parse(scenario.site_columns)
+        rrhs = read_sites(scenario.sites, names) if scenario.sites else None
+        users = None
+        if scenario.user_sites:
+            users = read_user_sites(scenario.user_sites, scenario.user_site_columns, rrhs)
+        for sites in (rrhs, users):
+            if sites:
+                for message in sites.warnings:
+                    warn(message)
+        return cls(rrhs, users)
 
     @property
     def projection(self) -> str | None:
+        """Return the definition of the map that the lists are on, if it is known."""
         sites = self.rrhs or self.users
-        return sites.projection.definition if sites and sites.projection else None
+        if sites and sites.projection:
+            return sites.projection.definition
+        return None
 
 
-def read_lists(scenario: Scenario, warn: Callable[[str], None]) -> Lists:
-    names = None if scenario.site_columns is None else ColumnNames.parse(scenario.site_columns)
-    rrhs = read_sites(scenario.sites, names) if scenario.sites else None
-    users = read_user_sites(scenario.user_sites, scenario.user_site_columns, rrhs) if scenario.user_sites else None
-    for sites in (rrhs, users):
-        for message in sites.warnings if sites else []:
-            warn(message)
-    return Lists(rrhs, users)
+def site_files(scenario: Scenario) -> list[Path]:
+    """Return the files that hold a scenario's site lists. No output may replace them."""
+    return [file_of(path) for path in (scenario.sites, scenario.user_sites) if path]
 
 
-def place_rrhs(scenario: Scenario, lists: Lists, random: np.random.Generator, warn: Callable[[str], None]) -> Real:
-    rrh_xy = lists.rrhs.xy if lists.rrhs else place(_area(scenario, None), scenario.rrhs or 0, random)
-    if lists.users:
-        distance = float(np.median(KDTree(rrh_xy).query(sample_of(lists.users.xy))[0]))
+class Deployment:
+    """A scenario and its site lists together fix the counts, and every default that depends on them.
+
+    `has_clusters` tells whether the caller can form serving clusters, which takes fixed pilots.
+    """
+
+    def __init__(self, scenario: Scenario, lists: SiteLists, *, has_clusters: bool = False) -> None:
+        self.lists = lists
+        self.rrhs = len(lists.rrhs.xy) if lists.rrhs else (scenario.rrhs or 0)
+        self.users = len(lists.users.xy) if lists.users else (scenario.users or self.rrhs)
+        self.scenario = scenario.with_defaults(self.rrhs, self.users, has_clusters=has_clusters)
+
+    def place_rrhs(self, random: np.random.Generator) -> Real:
+        """Return the position of each RRH in metres, from the list or drawn at random."""
+        if self.lists.rrhs:
+            return self.lists.rrhs.xy
+        return place(self._region(), self.rrhs, random)
+
+    def warn_of_distant_users(self, rrh_xy: Real, warn: Callable[[str], None]) -> None:
+        """Warn if the listed users stand so far from these RRHs that the two maps must differ."""
+        if not self.lists.users:
+            return
+        to_nearest_rrh, _ = KDTree(rrh_xy).query(sample_of(self.lists.users.xy))
+        distance = float(np.median(to_nearest_rrh))
         if distance > OUT_OF_REACH:
             warn(
-                f"{scenario.user_sites}: half of the users are {distance / 1000:,.0f} km or more from every RRH; "
+                f"{self.scenario.user_sites}: half of the users are {distance / 1000:,.0f} km "
+                "or more from every RRH; "
                 "check that both are on one map, with their axes in the same order"
             )
-    return rrh_xy
 
+    def place_users(self, random: np.random.Generator) -> Iterator[Users]:
+        """Yield each epoch's users. Listed users keep their order, and others are sorted in space."""
+        scenario = self.scenario
+        listed = self.lists.users
+        area = self._area_of_users()
+        if listed:
+            xy = home = listed.xy
+        else:
+            xy, home = settle(area, self.users, random)
+        mean_power = NOISE_POWER * 10 ** (scenario.snr_db / 10)
+        power = draw_user_power(len(xy), mean_power, scenario.power_spread_db, random)
+        first = Users(identity=np.arange(len(xy)), xy=xy, home=home, power=power)
 
-def place_users(scenario: Scenario, lists: Lists, random: np.random.Generator) -> Iterator[Users]:
-    """The users of each epoch. Those of a list keep its order, and others are sorted in space."""
-    area = _area(scenario, lists.users or lists.rrhs)
-    xy, home = (lists.users.xy, lists.users.xy) if lists.users else settle(area, scenario.users or 0, random)
-    power = draw_user_power(len(xy), NOISE_POWER * 10 ** (scenario.snr_db / 10), scenario.power_spread_db, random)
-    populations = evolve(Users(np.arange(len(xy)), xy, home, power), area, scenario.step, scenario.turnover, random)
-    yield next(populations)
-    for population in populations:
-        yield population if lists.users else population.select(spatial_order(population.xy))
+        populations = evolve(first, area, scenario.step, scenario.turnover, random)
+        yield next(populations)
+        for population in populations:
+            yield population if listed else population.select(spatial_order(population.xy))
 
+    def network(self, rrh_xy: Real, population: Users, random: np.random.Generator) -> Network:
+        """Join these RRHs and users by the scenario's channel models, with new shadowing."""
+        scenario = self.scenario
+        degrees = scenario.angular_spread
+        return Network(
+            rrh_xy=rrh_xy,
+            user_xy=population.xy,
+            user_power=population.power,
+            noise_power=NOISE_POWER,
+            path_loss=PathLoss(scenario.alpha, scenario.r0),
+            antennas=scenario.antennas,
+            shadowing_db=scenario.shadowing_db,
+            shadowing_seed=int(random.integers(2**63)),
+            space=Space(self._period(), scenario.height or 0),
+            shadowing_distance=scenario.shadowing_distance or 0,
+            angular_spread=None if degrees is None else math.radians(degrees),
+        )
 
-def network_of(scenario: Scenario, rrh_xy: Real, population: Users, random: np.random.Generator) -> Network:
-    area = _area(scenario, None) if scenario.wrap else None
-    period = (area.width, area.height) if isinstance(area, Rectangle) else None
-    return Network(
-        rrh_xy,
-        population.xy,
-        population.power,
-        NOISE_POWER,
-        PathLoss(scenario.alpha, scenario.r0),
-        scenario.antennas,
-        scenario.shadowing_db,
-        int(random.integers(2**63)),
-        Space(period, scenario.height or 0),
-        scenario.shadowing_distance or 0,
-        None if scenario.angular_spread is None else math.radians(scenario.angular_spread),
-    )
+    def _period(self) -> tuple[float, float] | None:
+        """Return the sides of the rectangle if the network wraps round it."""
+        if not self.scenario.wrap:
+            return None
+        region = self._region()
+        return (region.width, region.height) if isinstance(region, Rectangle) else None
 
+    def _area_of_users(self) -> Area:
+        sites = self.lists.users or self.lists.rrhs
+        if sites:
+            return AroundSites(sites.xy, self.scenario.user_spread or 0)
+        return self._region()
 
-def _area(scenario: Scenario, sites: Sites | None) -> Area:
-    if sites:
-        return AroundSites(sites.xy, scenario.user_spread or 0)
-    if scenario.rectangle:
-        return Rectangle(*scenario.rectangle, wraps=bool(scenario.wrap))
-    if scenario.radius:
-        return Disc(scenario.radius)
-    disc = Disc.holding(scenario.rrhs or 0, scenario.density or DEFAULT_DENSITY)
-    side = math.sqrt(math.pi) * disc.radius
-    return Rectangle(side, side, wraps=True) if scenario.wrap else disc
+    def _region(self) -> Disc | Rectangle:
+        """Return the region in which positions are drawn where no list gives them."""
+        scenario = self.scenario
+        if scenario.rectangle:
+            width, height = scenario.rectangle
+            return Rectangle(width, height, wraps=bool(scenario.wrap))
+        if scenario.radius:
+            return Disc(scenario.radius)
+        disc = Disc.holding(self.rrhs, scenario.density or DEFAULT_DENSITY)
+        if not scenario.wrap:
+            return disc
+        side = math.sqrt(math.pi) * disc.radius
+        return Rectangle(side, side, wraps=True)

@@ -1,17 +1,19 @@
-"""The real operations that a receiver spends on a coherence block, from the channel estimates to the detected data.
+"""A receiver's cost is its real operations in a coherence block, from the estimates to the data.
 
-A complex multiplication with its addition is 8 operations. What depends only on the large-scale fading, such as a
-whitening matrix or the clustering, serves many blocks and is not counted.
+What depends only on the large-scale fading, such as a whitening matrix or the clustering, serves
+many blocks and is not counted.
 """
 
 from typing import NamedTuple
 
 from mpidnc.solver.outline import dense_flops
 
-MULTIPLY_ADD = 8
+MULTIPLY_ADD = 8  # real operations in a complex multiplication with its addition
 
 
 class Flops(NamedTuple):
+    """These real operations serve all users in one coherence block."""
+
     factoring: float  # to form and factor the systems
     per_block: float  # the same, with the whitening and the detection of the data symbols
 
@@ -21,14 +23,24 @@ def whitening_flops(antennas: int) -> int:
     return MULTIPLY_ADD * antennas * (antennas - 1) // 2 + 2 * antennas
 
 
-def dense_mmse_flops(*, rrhs: int, antennas: int, users: int, wanted: int, symbols: int, whitens: bool) -> Flops:
-    """Count the cheapest way to detect `wanted` of the `users` by MMSE, with a dense channel to these RRHs.
+def dense_mmse_flops(
+    *,
+    rrhs: int,
+    antennas: int,
+    users: int,
+    wanted: int,
+    symbols: int,
+    whitens: bool,
+) -> Flops:
+    """Count the cheapest way to detect `wanted` of the `users` by MMSE on a dense channel.
 
-    The smaller Gram matrix is factored. Then either each symbol goes through the factor, or combiners are formed once.
+    The smaller Gram matrix is factored. Then either each symbol goes through the factor, or
+    combiners are formed once.
     """
     rows = rrhs * antennas
     smaller, larger = sorted((rows, users))
-    factoring = 4 * larger * smaller * (smaller + 1) + float(dense_flops(smaller, smaller))
+    gram = MULTIPLY_ADD * larger * smaller * (smaller + 1) // 2
+    factoring = gram + float(dense_flops(smaller, smaller))
     whitening = rrhs * whitening_flops(antennas) if whitens else 0
     solve = MULTIPLY_ADD * smaller**2
     if users < rows:
@@ -39,4 +51,5 @@ def dense_mmse_flops(*, rrhs: int, antennas: int, users: int, wanted: int, symbo
         combiners = wanted * solve
     through_the_factor = symbols * (whitening + solve + product)
     by_combiners = combiners + wanted * (whitening + symbols * MULTIPLY_ADD * rows)
-    return Flops(factoring, users * whitening + factoring + min(through_the_factor, by_combiners))
+    detection = min(through_the_factor, by_combiners)
+    return Flops(factoring=factoring, per_block=users * whitening + factoring + detection)

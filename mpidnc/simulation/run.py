@@ -1,98 +1,158 @@
-"""Spreads the setups of some experiments over the ranks."""
+"""The setups of some experiments are dealt out to the ranks, and their outcomes are collected."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from itertools import chain
 
 from mpidnc.arrays import Real
 from mpidnc.parallel.groups import Group
-from mpidnc.parallel.hosts import blas_threads, share_of_host
+from mpidnc.parallel.hosts import HostShare, blas_threads, share_of_host
 from mpidnc.parallel.signals import Stopped
 from mpidnc.parallel.team import Team
-from mpidnc.scenario.deployment import Lists
+from mpidnc.scenario.deployment import SiteLists
 from mpidnc.simulation.experiment import Experiment
 from mpidnc.simulation.outcome import SetupOutcome, measure
 from mpidnc.simulation.saved import SavedSetups
-from mpidnc.simulation.setups import Setup, draw_setup
+from mpidnc.simulation.setups import draw_setup
 
-Task = tuple[int, int]  # an experiment and one of its setups
+
+@dataclass(frozen=True)
+class SetupTask:
+    """One rank does one setup of one experiment as a whole.
+
+    Tasks are compared by their numbers, since ranks may read one site list under different paths.
+    """
+
+    experiment: Experiment = field(compare=False)
+    experiment_number: int
+    number: int  # which of the experiment's setups this is
+
+
+Outcomes = dict[SetupTask, SetupOutcome]
 
 
 def run_experiments(
     experiments: Sequence[Experiment],
-    lists: Lists,
+    lists: SiteLists,
     world: Team,
-    saved: SavedSetups | None = None,
-    progress: Callable[[int, int], None] = lambda done, total: None,
-    say: Callable[[str], None] = lambda message: None,
+    *,
+    saved: SavedSetups | None,
+    progress: Callable[[int, int], None],
+    say: Callable[[str], None],
 ) -> list[list[SetupOutcome]]:
-    """Collective. Every setup's outcome, on all ranks. Raises `Stopped` if a signal leaves some undone."""
-    tasks = [(index, setup) for index, experiment in enumerate(experiments) for setup in range(experiment.setups)]
-    found = {task: saved.load(experiments[task[0]], task[1]) for task in tasks[world.rank :: world.size] if saved}
-    done = _shared({task: outcome for task, outcome in found.items() if outcome}, world)
+    """Return the outcomes of each experiment's setups, on all ranks. The call is collective.
+
+    It raises `Stopped` if a signal leaves some setups undone. `progress` counts snapshots.
+    """
+    by_experiment = [_tasks_of(each, index) for index, each in enumerate(experiments)]
+    tasks = list(chain.from_iterable(by_experiment))
+    done = _from_all_ranks(_load(_own_part(tasks, world), saved), world)
     left = [task for task in tasks if task not in done]
-    earlier = _earlier_efficiencies(experiments, left[world.rank :: world.size], saved) if saved else {}
+    earlier = _earlier_efficiencies(_own_part(left, world), saved)
     resumed = len(done) + sum(world.collect(len(earlier)))
     if resumed and world.rank == 0:
         say(f"resumed {resumed:,} of {len(tasks):,} setups")
-    done |= _shared(_run(experiments, lists, left, earlier, world, saved, progress), world)
+
+    done |= _from_all_ranks(_run_own_part(left, lists, earlier, world, saved, progress), world)
     if len(done) < len(tasks):
-        advice = "the same command goes on from there" if saved else "only a run with -o DIR keeps them"
+        advice = "only a run with -o DIR keeps them"
+        if saved:
+            advice = "the same command goes on from there"
         raise Stopped(f"stopped after {len(done):,} of {len(tasks):,} setups; {advice}")
-    return [[done[index, setup] for setup in range(each.setups)] for index, each in enumerate(experiments)]
+    return [[done[task] for task in its_tasks] for its_tasks in by_experiment]
 
 
-def _run(
-    experiments: Sequence[Experiment],
-    lists: Lists,
-    tasks: Sequence[Task],
-    earlier: dict[Task, Real],
+def _run_own_part(
+    tasks: Sequence[SetupTask],
+    lists: SiteLists,
+    earlier: dict[SetupTask, Real],
     world: Team,
     saved: SavedSetups | None,
     progress: Callable[[int, int], None],
-) -> dict[Task, SetupOutcome]:
-    """This rank's share."""
-    memory, total = share_of_host(world).memory, sum(experiments[index].scenario.snapshots for index, _ in tasks)
-    group = Group(world, world.size, lambda done: progress(done, total) if world.rank == 0 else None)
+) -> Outcomes:
+    """Do and save this rank's part of the tasks, until a rank fails or a signal arrives."""
+    share = share_of_host(world)
+    total = sum(task.experiment.scenario.snapshots for task in tasks)
+
+    def report(snapshots: int) -> None:
+        if world.rank == 0:
+            progress(snapshots, total)
+
+    group = Group(world, world.size, report)
+    outcomes = {}
+    with group.working():
+        for task in _own_part(tasks, world):
+            if group.should_stop:
+                break
+            with blas_threads(1):  # BLAS may round by its number of threads.
+                outcome = _run_task(task, lists, earlier.get(task), share, group)
+            if outcome is None:
+                break
+            outcomes[task] = outcome
+            if saved:
+                saved.save(task.experiment, task.number, outcome)
+    return outcomes
+
+
+def _run_task(
+    task: SetupTask,
+    lists: SiteLists,
+    known_efficiency: Real | None,
+    share: HostShare,
+    group: Group,
+) -> SetupOutcome | None:
+    """Draw one setup and judge its receivers. Return None if the group stops before the end."""
+    experiment = task.experiment
+    scenario = experiment.scenario
+    setup = draw_setup(
+        scenario,
+        lists,
+        number=task.number,
+        pilots=experiment.pilots,
+        memory=share.memory,
+    )
 
     def goes_on(snapshots: int) -> bool:
         group.count(snapshots)
         return not group.should_stop
 
-    outcomes = {}
-    with group.working():
-        for index, number in tasks[world.rank :: world.size]:
-            if group.should_stop:
-                break
-            experiment = experiments[index]
-            with blas_threads(1):  # BLAS may round by its number of threads
-                setup = draw_setup(experiment, lists, number, memory)
-                if (index, number) in earlier:
-                    outcome = _completed(experiment, setup, number, earlier[index, number])
-                    group.count(experiment.scenario.snapshots)
-                else:
-                    outcome = measure(experiment, setup, number, goes_on)
-            del setup  # or two setups would be in memory while the next is drawn
-            if outcome:
-                outcomes[index, number] = outcome
-                if saved:
-                    saved.save(experiment, number, outcome)
-    return outcomes
+    if known_efficiency is None:
+        return measure(experiment, setup, share, goes_on)
+
+    # One snapshot gives all figures but the spectral efficiency.
+    brief = replace(experiment, scenario=replace(scenario, snapshots=1))
+    outcome = measure(brief, setup, share)
+    assert outcome is not None
+    group.count(scenario.snapshots)
+    return replace(outcome, efficiency=known_efficiency)
+
+
+def _tasks_of(experiment: Experiment, index: int) -> list[SetupTask]:
+    return [SetupTask(experiment, index, number) for number in range(experiment.setups)]
+
+
+def _own_part(tasks: Sequence[SetupTask], world: Team) -> Sequence[SetupTask]:
+    return tasks[world.rank :: world.size]
+
+
+def _from_all_ranks(own: Outcomes, world: Team) -> Outcomes:
+    return {task: outcome for part in world.collect(own) for task, outcome in part.items()}
+
+
+def _load(tasks: Sequence[SetupTask], saved: SavedSetups | None) -> Outcomes:
+    """Return the outcomes that a stopped run saved for these tasks."""
+    if saved is None:
+        return {}
+    found = {task: saved.load(task.experiment, task.number) for task in tasks}
+    return {task: outcome for task, outcome in found.items() if outcome is not None}
 
 
 def _earlier_efficiencies(
-    experiments: Sequence[Experiment], tasks: Sequence[Task], saved: SavedSetups
-) -> dict[Task, Real]:
-    """Collect the spectral efficiencies that an earlier release saved for these tasks."""
-    found = {(index, number): saved.earlier_efficiency(experiments[index], number) for index, number in tasks}
+    tasks: Sequence[SetupTask],
+    saved: SavedSetups | None,
+) -> dict[SetupTask, Real]:
+    """Return the spectral efficiencies that an earlier release saved for these tasks."""
+    if saved is None:
+        return {}
+    found = {task: saved.earlier_efficiency(task.experiment, task.number) for task in tasks}
     return {task: efficiency for task, efficiency in found.items() if efficiency is not None}
-
-
-def _completed(experiment: Experiment, setup: Setup, number: int, efficiency: Real) -> SetupOutcome | None:
-    """Return the outcome of a setup whose spectral efficiencies are known. One snapshot gives all else."""
-    brief = replace(experiment, scenario=replace(experiment.scenario, snapshots=1))
-    outcome = measure(brief, setup, number, lambda snapshots: True)
-    return outcome and replace(outcome, efficiency=efficiency)
-
-
-def _shared(own: dict[Task, SetupOutcome], world: Team) -> dict[Task, SetupOutcome]:
-    return {task: outcome for outcomes in world.collect(own) for task, outcome in outcomes.items()}

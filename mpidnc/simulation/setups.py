@@ -1,125 +1,184 @@
-"""One setup: a draw of positions and shadowing, with its kept links, pilots and channel estimator."""
+"""A setup is one draw of positions and shadowing, with its kept links, pilots and estimator."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from mpidnc.arrays import Mask
+from mpidnc.arrays import Index, Mask, Real
 from mpidnc.errors import InputError
-from mpidnc.radio import correlated_shadowing, sparsification
-from mpidnc.radio.estimation import Estimator
-from mpidnc.radio.links import MOST_LINKS, Links
-from mpidnc.radio.network import MOST_EXACT_PAIRS, Network
+from mpidnc.radio import correlated_shadowing
+from mpidnc.radio.estimation import Estimator, Knowledge
+from mpidnc.radio.network import Network
 from mpidnc.radio.pilots import Gains, assign_distinct_pilots, assign_pilots, serving_clusters
 from mpidnc.radio.scattering import correlation, correlation_root
-from mpidnc.radio.sparsification import Sparsification
-from mpidnc.scenario.deployment import Lists, network_of, place_rrhs, place_users
+from mpidnc.scenario.deployment import Deployment, SiteLists
+from mpidnc.scenario.footprint import Footprint
+from mpidnc.scenario.gains import SimulatedLinks, draw_gains, is_small
 from mpidnc.scenario.options import Scenario
-from mpidnc.simulation import reach
-from mpidnc.simulation.experiment import Experiment
+from mpidnc.scenario.reach import has_long_reach
+from mpidnc.scenario.threshold import threshold_rule
 
-RRH_STREAM, USER_STREAM, SHADOWING_STREAM, PILOT_STREAM, FADING_STREAM, SAMPLE_STREAM, SYMBOL_STREAM = range(7)
-LINK_BYTES, COVARIANCE_BYTES, POINT_BYTES = 300, 110, 600  # peak memory, measured and rounded up
-HIGHEST_SNR = 1e12  # of a link; past it, the error's covariance R - B is lost in rounding
+# Each setup has these streams of random numbers.
+RRH_STREAM = 0
+USER_STREAM = 1
+SHADOWING_STREAM = 2
+PILOT_STREAM = 3
+FADING_STREAM = 4
+SAMPLE_STREAM = 5
+SYMBOL_STREAM = 6
+
+# These are bytes of peak memory, measured and rounded up.
+LINK_BYTES = 300  # for each link of an antenna
+COVARIANCE_BYTES = 110  # for each entry of the A x A matrix of a link or an RRH
+POINT_BYTES = 600  # for each antenna and each user
+
+HIGHEST_SNR = 1e12  # a link's linear SNR, past which the error's covariance is lost in rounding
 
 
 @dataclass(frozen=True)
 class Setup:
+    """All this stays fixed while the channel fades from snapshot to snapshot."""
+
+    scenario: Scenario
+    number: int  # which of the scenario's setups this is, from 0
     network: Network
     estimator: Estimator
-    kept: Mask  # of the estimator's links
-    d0: float | None  # None for serving clusters
-    pilots: int
-    lower_bounds: tuple[str, ...] = ()  # the receivers that would gain from links that are not simulated
+    kept: Mask  # for each simulated link, whether the RRH serves the user
+    d0: float | None  # metres; None for serving clusters
+    pilots: int  # 0 for known channels
+    # With known channels, a receiver could cancel links that are not simulated. With pilots it
+    # could not, since such a link's estimate is lost among the stronger holders of its pilot.
+    omits_known_links: bool = False
+    omits_known_links_of_peers: bool = False  # even from a user's RRHs to those who share one
+
+    @property
+    def knowledge(self) -> Knowledge:
+        """Return what the receivers know of each link, beside its estimate."""
+        return self.estimator.knowledge
+
+    @property
+    def users(self) -> int:
+        """Count the users."""
+        return len(self.network.user_xy)
+
+    @property
+    def positions(self) -> tuple[Real, Real]:
+        """Return the positions of the RRHs and those of the users, in metres."""
+        return self.network.rrh_xy, self.network.user_xy
 
     @property
     def has_all_links(self) -> bool:
-        return _is_small(self.network)
+        """Tell whether the network is small enough that every link is simulated."""
+        return is_small(self.network)
 
     @property
     def approximations(self) -> list[str]:
-        far = (
+        """Describe where the simulated channel departs from its model."""
+        of_shadowing = correlated_shadowing.approximations(self.network)
+        if self.has_all_links:
+            return of_shadowing
+        of_far_links = (
             "the weakest links count by their mean power, as noise and evenly over the pilots, "
             "which moves a predicted figure by under 2 %"
         )
-        notes = correlated_shadowing.approximations(self.network)
-        return notes if self.has_all_links else [far, *notes]
+        return [of_far_links, *of_shadowing]
+
+    def random(self, stream: int) -> np.random.Generator:
+        """Return a generator at the start of one of this setup's streams."""
+        return self.scenario.random(self.number, stream)
 
 
-def draw_setup(experiment: Experiment, lists: Lists, number: int, memory: float) -> Setup:
-    rrhs, users = lists.counts(experiment.scenario)
-    scenario = experiment.scenario.with_defaults(rrhs, users, has_clusters=bool(experiment.pilots))
-    link_limit = _link_limit(scenario, rrhs, users, memory)
-    rrh_xy = place_rrhs(scenario, lists, scenario.random(number, RRH_STREAM), lambda message: None)
-    population = next(place_users(scenario, lists, scenario.random(number, USER_STREAM)))
-    network = network_of(scenario, rrh_xy, population, scenario.random(number, SHADOWING_STREAM))
-    simulated = _simulated_links(network, scenario, experiment.pilots, link_limit)
-    links, far_power = simulated.links, simulated.residual_power
-    gains = Gains(links.rrh, links.user, sparsification.received_power(network, links), (rrhs, users))
-    if (strongest := gains.power.max(initial=0)) > HIGHEST_SNR:
-        raise InputError(
-            f"setup {number} has a link {10 * math.log10(strongest):.0f} dB above the noise, and double precision "
-            f"holds {10 * math.log10(HIGHEST_SNR):.0f} dB; lower --snr-db, or raise --r0 or --height"
-        )
+def draw_setup(
+    scenario: Scenario,
+    lists: SiteLists,
+    *,
+    number: int,
+    pilots: int | None,
+    memory: float,
+) -> Setup:
+    """Draw a scenario's setup of this number, and refuse if it would not fit in `memory` bytes.
 
-    d0 = _threshold(network, scenario, simulated)
-    kept = links.distance < (d0 or math.inf)
-    if experiment.pilots == 0:
-        estimator = Estimator.perfect(gains, correlation_root(network, links.rrh, links.user), far_power)
-        return Setup(network, estimator, kept, d0, 0, _lower_bounds(network, scenario, links))
-    if experiment.pilots is None:
-        pilot = assign_distinct_pilots(gains, kept)
-    else:  # the users are sorted in space, so they take their turns at random
-        turns = scenario.random(number, PILOT_STREAM).permutation(users)
-        pilot = assign_pilots(gains, experiment.pilots, turns)
-    count = experiment.pilots or int(pilot.max()) + 1
-    estimator = Estimator.from_pilots(gains, correlation(network, links.rrh, links.user), far_power, pilot, count)
-    return Setup(network, estimator, serving_clusters(gains, pilot) if d0 is None else kept, d0, count)
-
-
-def _is_small(network: Network) -> bool:
-    return network.pairs * network.antennas <= MOST_EXACT_PAIRS
-
-
-def _simulated_links(network: Network, scenario: Scenario, pilots: int | None, limit: int) -> Sparsification:
-    if _is_small(network):
-        if network.pairs > limit:
-            raise InputError(
-                f"{network.pairs:,} links of {network.antennas:,} antennas are to be simulated, and a rank has memory "
-                f"for {limit:,}; lower --antennas, or use fewer ranks on each host"
-            )
-        links = Links.among(correlated_shadowing.all_lengths(network), math.inf)
-        return Sparsification(math.inf, links, np.zeros(len(network.rrh_xy)))
-    return reach.simulated_links(network, scenario, pilots, limit)
-
-
-def _lower_bounds(network: Network, scenario: Scenario, simulated: Links) -> tuple[str, ...]:
-    """Name the receivers that would cancel links that are not simulated, where the channels are known.
-
-    With pilots there are none: the estimate of such a link is lost among the stronger holders of its pilot.
+    `pilots` is 0 for known channels, and None for as many as give each RRH's users different ones.
     """
-    if len(simulated) == network.pairs:
-        return ()
-    return ("mmse",) if reach.has_long_reach(network, scenario, 0) else ("mmse", "p-mmse", "p-rzf")
+    deployment = Deployment(scenario, lists, has_clusters=bool(pilots))
+    link_limit = _footprint(deployment).link_limit(memory)
+    network = _draw_network(deployment, number)
+    rule = threshold_rule(deployment.scenario)
+    links = draw_gains(network, rule, pilots, link_limit)
+    gains = links.gains
+    _require_moderate_snr(gains, number)
 
-
-def _threshold(network: Network, scenario: Scenario, simulated: Sparsification) -> float | None:
-    if scenario.rho:
-        return sparsification.d0_for_ratio(network, simulated, scenario.rho)
-    if scenario.links_per_user:
-        return sparsification.d0_for_links(network, simulated.links, scenario.links_per_user)
-    return scenario.d0
-
-
-def _link_limit(scenario: Scenario, rrhs: int, users: int, memory: float) -> int:
-    """Of RRHs' links."""
-    squared = scenario.antennas**2
-    needed = POINT_BYTES * (rrhs * scenario.antennas + users) + COVARIANCE_BYTES * rrhs * squared
-    if needed > memory:
-        raise InputError(
-            f"{rrhs:,} RRHs and {users:,} users need {needed / 1e9:,.1f} GB before any link, and a rank has "
-            f"{memory / 1e9:,.1f} GB; lower --rrhs, --antennas or --users, or use fewer ranks on each host"
+    if pilots == 0:
+        root = correlation_root(network, gains.rrh, gains.user)
+        omits_links = len(gains.power) < network.pairs
+        return Setup(
+            scenario=scenario,
+            number=number,
+            network=network,
+            estimator=Estimator.perfect(gains, root, links.far_power),
+            kept=links.kept,
+            d0=links.d0,
+            pilots=0,
+            omits_known_links=omits_links,
+            omits_known_links_of_peers=omits_links and not has_long_reach(network, rule, pilots),
         )
-    per_link = LINK_BYTES * scenario.antennas + COVARIANCE_BYTES * squared
-    return min(int(memory - needed) // per_link, MOST_LINKS // scenario.antennas)
+
+    pilot = _pilot_of_each_user(links, pilots, scenario.random(number, PILOT_STREAM))
+    count = pilots or int(pilot.max()) + 1
+    correlations = correlation(network, gains.rrh, gains.user)
+    return Setup(
+        scenario=scenario,
+        number=number,
+        network=network,
+        estimator=Estimator.from_pilots(gains, correlations, links.far_power, pilot, count),
+        kept=links.kept if rule else serving_clusters(gains, pilot),
+        d0=links.d0,
+        pilots=count,
+    )
+
+
+def _draw_network(deployment: Deployment, number: int) -> Network:
+    scenario = deployment.scenario
+    rrh_xy = deployment.place_rrhs(scenario.random(number, RRH_STREAM))
+    population = next(deployment.place_users(scenario.random(number, USER_STREAM)))
+    return deployment.network(rrh_xy, population, scenario.random(number, SHADOWING_STREAM))
+
+
+def _pilot_of_each_user(
+    links: SimulatedLinks,
+    pilots: int | None,
+    random: np.random.Generator,
+) -> Index:
+    if pilots is None:
+        return assign_distinct_pilots(links.gains, links.kept)
+    _, users = links.gains.shape
+    turns = random.permutation(users)  # The users are sorted in space, so their order would bias.
+    return assign_pilots(links.gains, pilots, turns)
+
+
+def _require_moderate_snr(gains: Gains, number: int) -> None:
+    strongest = gains.power.max(initial=0)
+    if strongest > HIGHEST_SNR:
+        raise InputError(
+            f"setup {number} has a link {10 * math.log10(strongest):.0f} dB above the noise, "
+            f"and double precision holds {10 * math.log10(HIGHEST_SNR):.0f} dB; "
+            "lower --snr-db, or raise --r0 or --height"
+        )
+
+
+def _footprint(deployment: Deployment) -> Footprint:
+    """Return the memory that one setup and its receivers take, by the links of its RRHs."""
+    antennas = deployment.scenario.antennas
+    matrix_bytes = COVARIANCE_BYTES * antennas**2
+    points = deployment.rrhs * antennas + deployment.users
+    return Footprint(
+        fixed_bytes=POINT_BYTES * points + matrix_bytes * deployment.rrhs,
+        bytes_per_link=LINK_BYTES * antennas + matrix_bytes,
+        antennas_per_link=antennas,
+        refusal=(
+            f"{deployment.rrhs:,} RRHs and {deployment.users:,} users "
+            "need {needed:,.1f} GB before any link, and a rank has {available:,.1f} GB; "
+            "lower --rrhs, --antennas or --users, or use fewer ranks on each host"
+        ),
+    )

@@ -17,8 +17,11 @@ def test_generate_gives_what_the_command_writes(tmp_path):
     options = {"preset": "cell-free", "rrhs": 30, "antennas": 2, "links_per_user": 6, "epochs": 2, "snapshots": 3}
     facts("generate", "-o", tmp_path / "net.h5", *(f"--{k.replace('_', '-')}={v}" for k, v in options.items()))
     drawn, stored = mpidnc.generate(**options), mpidnc.read(tmp_path / "net.h5")
+    assert len(drawn.epochs) == 2
     for ours, theirs in zip(drawn.epochs, stored.epochs, strict=True):
+        assert np.isfinite(ours.y).all()
         np.testing.assert_equal(vars(ours), vars(theirs))
+    assert options.keys() <= drawn.attributes.keys()
     np.testing.assert_equal(drawn.attributes, {name: stored.attributes[name] for name in drawn.attributes})
     mpidnc.generate(**options, output=str(tmp_path / "again.h5"))
     assert (tmp_path / "again.h5").read_bytes() == (tmp_path / "net.h5").read_bytes()
@@ -53,15 +56,18 @@ def test_a_released_file_with_shuffled_links_gives_its_released_result(tmp_path)
             order = np.random.default_rng(0).permutation(len(epoch["link_rrh"]))
             for name in "link_rrh", "link_user", "h":
                 epoch[name][...] = epoch[name][...][..., order]
-    for epoch, result in zip(mpidnc.read(path).epochs, mpidnc.read(RELEASED / "results-1.h5").epochs, strict=True):
+    epochs = mpidnc.read(path).epochs
+    assert epochs
+    for epoch, result in zip(epochs, mpidnc.read(RELEASED / "results-1.h5").epochs, strict=True):
         out = mpidnc.analyze(epoch.channel()).receive(epoch.h, epoch.y, epoch.noise_power, epoch.user_power)
-        np.testing.assert_allclose(out.x_hat, result.x_hat, atol=1e-9)
+        np.testing.assert_allclose(out.x_hat, result.x_hat, atol=1e-9, equal_nan=False)
 
 
 def test_read_gives_every_field_of_a_result(tmp_path):
     facts("detect", ROOT / "data" / "sample.h5", "-o", tmp_path / "out.h5", "--llr", "--mse", "--omega")
     with h5py.File(tmp_path / "out.h5") as file:
         stored = {name: dataset[...] for name, dataset in file["epochs/0"].items()}
+    assert all(np.isfinite(values).all() for values in stored.values())
     np.testing.assert_equal(vars(mpidnc.read(tmp_path / "out.h5").epochs[0]), stored)
 
 

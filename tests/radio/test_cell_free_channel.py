@@ -40,9 +40,9 @@ def test_links_and_dropped_power_are_the_dense_ones(space, d0, alpha):
     network = replace(network_in(space, 150, 2000), path_loss=PathLoss(alpha))
     sparse, distance = sparsify_at(network, d0), distances(network)
     assert np.array_equal([sparse.links.rrh, sparse.links.user], np.nonzero(distance < d0))
-    np.testing.assert_allclose(sparse.links.distance, distance[distance < d0], rtol=1e-12)
+    np.testing.assert_allclose(sparse.links.distance, distance[distance < d0], rtol=1e-12, equal_nan=False)
     expected = (distance**-alpha * (distance >= d0)) @ network.user_power
-    np.testing.assert_allclose(sparse.residual_power, expected, rtol=5e-3)
+    np.testing.assert_allclose(sparse.residual_power, expected, rtol=5e-3, equal_nan=False)
 
 
 @SPACES
@@ -55,7 +55,7 @@ def test_shadowed_links_are_as_likely_as_the_model_says(space, shadowing_distanc
         expected = chance[(nearest <= distance) & (distance < farthest)].sum()
         assert np.sum((nearest <= length) & (length < farthest)) == pytest.approx(expected, abs=5 * expected**0.5)
     mean_gain = distance**-3.7 * np.exp((3.7 * spread) ** 2 / 2) * ndtr(np.log(distance / 150) / spread - 3.7 * spread)
-    np.testing.assert_allclose(sparse.residual_power, mean_gain @ network.user_power, rtol=5e-3)
+    np.testing.assert_allclose(sparse.residual_power, mean_gain @ network.user_power, rtol=5e-3, equal_nan=False)
 
 
 def test_shadowing_halves_its_correlation_at_the_given_distance():
@@ -64,7 +64,9 @@ def test_shadowing_halves_its_correlation_at_the_given_distance():
     network = replace(network, user_xy=np.column_stack([along, np.full(5, 100)]))
     decibels = 37 * np.log10(distances(network) / correlated_shadowing.all_lengths(network))
     apart = np.abs(along - along[:, None])
-    np.testing.assert_allclose(np.cov(decibels.T), 16 * 2 ** (-np.minimum(apart, 1500 - apart) / 9), atol=0.6)
+    np.testing.assert_allclose(
+        np.cov(decibels.T), 16 * 2 ** (-np.minimum(apart, 1500 - apart) / 9), atol=0.6, equal_nan=False
+    )
 
 
 def test_a_torus_too_small_for_the_correlation_keeps_the_variance():
@@ -117,4 +119,4 @@ def test_an_arrays_fading_has_that_correlation():
     fading = H.reshape(-1, 3, 3, 4) * distances(network)[:, None] ** 1.85
     links = Links.among(distances(network), np.inf)
     found = np.einsum("srak,srbk->rkab", fading, fading.conj()).reshape(-1, 3, 3) / len(H)
-    np.testing.assert_allclose(found, correlation(network, links.rrh, links.user), atol=0.08)
+    np.testing.assert_allclose(found, correlation(network, links.rrh, links.user), atol=0.08, equal_nan=False)

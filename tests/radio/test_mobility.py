@@ -40,7 +40,7 @@ def test_the_step_is_the_root_mean_square_distance(area):
     first, second = crowds(area, 5000, 80, 0, 2)
     assert np.sqrt(((second.xy - first.xy) ** 2).sum(axis=1).mean()) == pytest.approx(80, rel=0.03)
     first, second = crowds(area, 50, 0, 0, 2)
-    np.testing.assert_array_equal(first.xy, second.xy)
+    assert np.array_equal(first.xy, second.xy)
 
 
 def test_the_count_is_poisson_round_the_first_and_nobody_returns():

@@ -53,7 +53,7 @@ def test_regions_have_their_distributions(random):
     uniform += list((place(Rectangle(300, 20), 5000, random) / [300, 20]).T)
     offsets = place(AroundSites(np.array([[1e6, 5.0]]), 150), 5000, random) - [1e6, 5]
     uniform += list(stats.norm.cdf(offsets / 150).T)
-    assert min(stats.kstest(values, "uniform").pvalue for values in uniform) > 1e-3
+    assert all(stats.kstest(values, "uniform").pvalue > 1e-3 for values in uniform)
 
 
 def test_the_curve_visits_a_grid_in_single_steps(random):
@@ -83,7 +83,7 @@ def test_user_powers_have_the_mean_and_the_range_asked_for(random):
 def test_constellations_follow_3gpp(modulation, bits, energy, axis):
     signs = itertools.product([1, -1], repeat=bits)
     expected = [complex(axis(*sign[::2]), axis(*sign[1::2])) / energy**0.5 for sign in signs]
-    np.testing.assert_allclose(constellation(modulation), expected, rtol=1e-15)
+    np.testing.assert_allclose(constellation(modulation), expected, rtol=1e-15, equal_nan=False)
 
 
 @pytest.mark.parametrize("modulation", MODULATIONS)
@@ -102,9 +102,9 @@ def test_every_pair_of_a_lattice_is_either_a_link_or_in_the_residual(rrhs, users
     sparse = sparsify_at(Network(rrh_xy, user_xy, power, 1.0, PathLoss()), d0)
     distance = cdist(rrh_xy, user_xy)
     np.testing.assert_array_equal([sparse.links.rrh, sparse.links.user], np.nonzero(distance < d0))
-    np.testing.assert_allclose(sparse.links.distance, distance[distance < d0], rtol=1e-15)
+    np.testing.assert_allclose(sparse.links.distance, distance[distance < d0], rtol=1e-15, equal_nan=False)
     expected = dense_residual(rrh_xy, user_xy, power, d0)
-    np.testing.assert_allclose(sparse.residual_power, expected, rtol=ACCURACY)
+    np.testing.assert_allclose(sparse.residual_power, expected, rtol=ACCURACY, equal_nan=False)
 
 
 def test_links_found_in_several_blocks(random):
@@ -121,20 +121,22 @@ def test_links_found_in_several_blocks(random):
 def test_residual_power_matches_the_dense_sum(layout, alpha, random):
     network = network_on(layout(random), 500, 5000, random, alpha, spread_db=40)
     expected = dense_residual(network.rrh_xy, network.user_xy, network.user_power, 500, alpha)
-    np.testing.assert_allclose(sparsify_at(network, 500).residual_power, expected, rtol=ACCURACY)
+    np.testing.assert_allclose(sparsify_at(network, 500).residual_power, expected, rtol=ACCURACY, equal_nan=False)
 
 
 def test_residual_power_in_a_whole_country(random):
     sites = read_sites(public_data("sites/2018_01_Sites_mobiles_2G_3G_4G_France_metropolitaine_L93.csv")).xy
     rrh_xy, user_xy, power = sites[::400], AroundSites(sites, 150).draw(50_000, random), np.ones(50_000)
     found = build_user_tree(user_xy, power).power_beyond(rrh_xy, 400, 3.7)
-    np.testing.assert_allclose(found, dense_residual(rrh_xy, user_xy, power, 400), rtol=ACCURACY)
+    np.testing.assert_allclose(found, dense_residual(rrh_xy, user_xy, power, 400), rtol=ACCURACY, equal_nan=False)
 
 
 def assert_smallest_threshold(network, rho):
     sparse = sparsify_for(network, rho)
     allowed, layout = 1 / rho - 1, (network.rrh_xy, network.user_xy, network.user_power)
-    np.testing.assert_allclose(sparse.residual_power, dense_residual(*layout, sparse.d0), rtol=ACCURACY)
+    np.testing.assert_allclose(
+        sparse.residual_power, dense_residual(*layout, sparse.d0), rtol=ACCURACY, equal_nan=False
+    )
     assert len(sparse.links) == (cdist(network.rrh_xy, network.user_xy) < sparse.d0).sum()
     assert sparse.residual_power.mean() <= allowed
     assert dense_residual(*layout, sparse.d0 - 0.002).mean() > allowed * (1 - ACCURACY)
@@ -183,7 +185,7 @@ def test_y_carries_the_noise_and_the_dropped_links(exact, random):
     uplink = prepare_uplink(network, sparse, exact)
     rest = np.hstack([unexplained(network, sparse, draw_snapshot(uplink, 4, "qpsk", random)) for _ in range(1500)])
     expected = 1 + dense_residual(network.rrh_xy, network.user_xy, network.user_power, 200)
-    np.testing.assert_allclose((abs(rest) ** 2).mean(axis=1), expected, rtol=0.08)
+    np.testing.assert_allclose((abs(rest) ** 2).mean(axis=1), expected, rtol=0.08, equal_nan=False)
 
 
 def test_exact_dropped_links_are_a_fixed_channel_from_the_symbols(random):

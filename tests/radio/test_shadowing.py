@@ -78,7 +78,7 @@ def test_residual_power_is_the_mean_of_dense_draws(random):
 def test_residual_power_matches_the_dense_sum(layout, sigma, alpha, random):
     network, distance = shadowed(layout(random), 100, 5000, random, sigma, alpha)
     expected = mean_dropped_gain(distance, D0, sigma, alpha) @ network.user_power
-    np.testing.assert_allclose(sparsify_at(network, D0).residual_power, expected, rtol=ACCURACY)
+    np.testing.assert_allclose(sparsify_at(network, D0).residual_power, expected, rtol=ACCURACY, equal_nan=False)
 
 
 def test_memory_does_not_grow_with_n_times_k(tmp_path):

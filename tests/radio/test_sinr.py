@@ -35,8 +35,10 @@ def test_both_detectors_follow_the_definition(shape):
     channel, distance = network(*shape)
     kept, residual = distance < 250, np.linspace(0.1, 2, shape[0])
     full, sparsified = full_sinr(channel), sparsified_sinr(channel, kept, residual)
-    np.testing.assert_allclose(full, user_by_user(channel, mmse_beams(channel, 1)), rtol=1e-8)
-    np.testing.assert_allclose(sparsified, user_by_user(channel, mmse_beams(channel * kept, 1 + residual)), rtol=1e-8)
+    np.testing.assert_allclose(full, user_by_user(channel, mmse_beams(channel, 1)), rtol=1e-8, equal_nan=False)
+    np.testing.assert_allclose(
+        sparsified, user_by_user(channel, mmse_beams(channel * kept, 1 + residual)), rtol=1e-8, equal_nan=False
+    )
     assert (sparsified <= full * (1 + 1e-12)).all()
 
 
@@ -48,7 +50,7 @@ def test_disjoint_clusters_each_solve_their_own_system():
         block = np.ix_(rrh_cluster == cluster, user_cluster == cluster)
         beams[block] = mmse_beams(channel[block], 1.5)
     sinr = disjoint_sinr(channel, rrh_cluster, user_cluster, 0.5)
-    np.testing.assert_allclose(sinr, user_by_user(channel, beams), rtol=1e-8)
+    np.testing.assert_allclose(sinr, user_by_user(channel, beams), rtol=1e-8, equal_nan=False)
     assert not sinr[user_cluster == 3].any()
 
 
@@ -58,7 +60,9 @@ def test_a_newcomer_has_the_sinr_of_joining_alone(present):
     kept = distance < 250
     joined = [[*range(present), newcomer] for newcomer in range(present, 30)]
     alone = [sparsified_sinr(channel[:, users], kept[:, users], 0.3)[-1] for users in joined]
-    np.testing.assert_allclose(sparsified_sinr(channel, kept, 0.3, newcomers=30 - present), alone, rtol=1e-8)
+    np.testing.assert_allclose(
+        sparsified_sinr(channel, kept, 0.3, newcomers=30 - present), alone, rtol=1e-8, equal_nan=False
+    )
 
 
 @pytest.mark.parametrize("d0", [350, np.inf])
@@ -69,14 +73,16 @@ def test_it_is_the_error_of_simulated_symbols(d0):
     x_hat = mpidnc.detect(channel * (distance < d0), channel @ x + noise, noise_power=1.4)
     gain = mpidnc.detect(channel * (distance < d0), channel, noise_power=1.4).diagonal()
     measured = abs(gain) ** 2 / np.mean(abs(x_hat - gain[:, None] * x) ** 2, axis=1)
-    np.testing.assert_allclose(sparsified_sinr(channel, distance < d0, 0.4), measured, rtol=4 / np.sqrt(symbols))
+    np.testing.assert_allclose(
+        sparsified_sinr(channel, distance < d0, 0.4), measured, rtol=4 / np.sqrt(symbols), equal_nan=False
+    )
 
 
 def test_a_user_170_db_above_the_noise_costs_no_accuracy():
     """Orthogonal users do not disturb each other, so each one's SINR is its SNR."""
     directions = np.linalg.qr(complex_normal(np.random.default_rng(0), 6, 6))[0]
     snr = np.array([1e17, 1e12, 1e6, 1e3, 1, 1e-3])
-    np.testing.assert_allclose(full_sinr(directions * np.sqrt(snr)), snr, rtol=1e-6)
+    np.testing.assert_allclose(full_sinr(directions * np.sqrt(snr)), snr, rtol=1e-6, equal_nan=False)
 
 
 def test_the_three_summaries():

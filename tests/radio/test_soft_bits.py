@@ -41,14 +41,14 @@ def test_soft_bits_are_the_sum_over_the_constellation(register_bits, modulation)
     x_hat = np.sqrt(1 - mse[:, None]) * complex_normal(rng, 5, 60).T  # not contiguous
     llr = soft_bits(x_hat, mse, modulation)
     assert llr.shape == (60, 5, bits_per_symbol(modulation))
-    np.testing.assert_allclose(llr, brute_force(x_hat, mse, modulation), rtol=1e-9, atol=1e-11)
+    np.testing.assert_allclose(llr, brute_force(x_hat, mse, modulation), rtol=1e-9, atol=1e-11, equal_nan=False)
 
 
 def test_a_large_input_gives_what_its_rows_give(modulation):
     rng = np.random.default_rng(1)
     x_hat, mse = complex_normal(rng, 13, 1500), rng.uniform(0.01, 0.9, 13)
     rows = [soft_bits(x_hat[[user]], mse[[user]], modulation)[0] for user in range(13)]
-    np.testing.assert_allclose(soft_bits(x_hat, mse, modulation), rows, rtol=1e-12, atol=1e-12)
+    np.testing.assert_allclose(soft_bits(x_hat, mse, modulation), rows, rtol=1e-12, atol=1e-12, equal_nan=False)
 
 
 def test_no_link_gives_zero_and_nan_stays_nan(modulation):

@@ -14,14 +14,17 @@ from mpidnc.radio.pilots import assign_distinct_pilots, assign_pilots, serving_c
 from mpidnc.radio.propagation import PathLoss, complex_normal
 from mpidnc.radio.scattering import correlation
 from mpidnc.radio.space import Space
-from mpidnc.scenario.deployment import Lists
-from mpidnc.simulation.experiment import RECEIVERS, Experiment
-from mpidnc.simulation.setups import draw_setup
+from mpidnc.scenario.deployment import SiteLists
+from mpidnc.scenario.options import Scenario
+from mpidnc.simulation.experiment import Experiment
+from mpidnc.simulation.receivers.choice import RECEIVERS
+from mpidnc.simulation.setups import Setup, draw_setup
 
 
 def small_setup(**options):
     network = {"preset": "cell-free", "rrhs": 24, "users": 14, "rectangle": (400, 400), "pilots": 3}
-    return draw_setup(Experiment.of(**network | options), Lists(None, None), 0, 1e9)
+    experiment = Experiment.of(**network | options)
+    return draw_setup(experiment.scenario, SiteLists(), number=0, pilots=experiment.pilots, memory=1e9)
 
 
 def by_pair(setup, blocks):
@@ -40,13 +43,14 @@ def by_pair(setup, blocks):
 )
 def test_each_receivers_sinr_is_the_dense_formulas(name, options):
     setup = small_setup(**options)
-    knowledge, network = setup.estimator.knowledge, setup.network
+    knowledge = setup.knowledge
     h = setup.estimator.draw(5, np.random.default_rng(0))
-    found = our_sinr(name, knowledge, setup.kept, h, (network.rrh_xy, network.user_xy))
+    found = our_sinr(name, setup, h)
+    assert found.max() > 0
     B, C, D = (by_pair(setup, each) for each in (knowledge.estimate, knowledge.error, setup.kept))
     for snapshot in range(5):
         H = by_pair(setup, h[snapshot]).swapaxes(1, 2).reshape(-1, 14)
-        np.testing.assert_allclose(found[snapshot], dense_sinr(name, H, B, C, D), rtol=1e-9)
+        np.testing.assert_allclose(found[snapshot], dense_sinr(name, H, B, C, D), rtol=1e-9, equal_nan=False)
 
 
 def test_estimates_have_the_law_of_those_from_received_pilots():
@@ -55,8 +59,8 @@ def test_estimates_have_the_law_of_those_from_received_pilots():
     R = roots @ roots.conj().swapaxes(2, 3)
     estimator = Estimator.from_pilots(all_pairs(np.ones((2, 4))), R.reshape(-1, 2, 2), np.zeros(2), pilot, 5)
     B, C = covariances(R, pilot, 5)
-    np.testing.assert_allclose(estimator.knowledge.estimate, B.reshape(-1, 2, 2), atol=1e-12)
-    np.testing.assert_allclose(estimator.knowledge.error, C.reshape(-1, 2, 2), atol=1e-12)
+    np.testing.assert_allclose(estimator.knowledge.estimate, B.reshape(-1, 2, 2), atol=1e-12, equal_nan=False)
+    np.testing.assert_allclose(estimator.knowledge.error, C.reshape(-1, 2, 2), atol=1e-12, equal_nan=False)
 
     count = 100_000
     h = np.einsum("rkab,srkb->srka", roots, complex_normal((count, 2, 4, 2), random))
@@ -66,7 +70,7 @@ def test_estimates_have_the_law_of_those_from_received_pilots():
         z = 5**0.5 * h[:, rrh, holders].sum(axis=1) + noise[:, rrh, pilot[user]]
         estimates[:, rrh, user] = z @ (5**0.5 * R[rrh, user] @ np.linalg.inv(np.eye(2) + 5 * R[rrh, holders].sum(0))).T
     ours, theirs = (np.cov(each.reshape(count, -1).T) for each in (estimator.draw(count, random), estimates))
-    np.testing.assert_allclose(ours, theirs, atol=0.02 * abs(theirs).max())
+    np.testing.assert_allclose(ours, theirs, atol=0.02 * abs(theirs).max(), equal_nan=False)
 
 
 def test_pilots_and_clusters_follow_the_textbooks_rules():
@@ -104,13 +108,16 @@ def test_the_textbooks_own_results(antennas):
     network = Network(*positions, np.ones(users), 1, PathLoss(), antennas, angular_spread=book["ASD"].item())
     R, C = (power * book[name].astype(complex).transpose(2, 3, 0, 1).reshape(-1, antennas, antennas) for name in "RC")
     ours = correlation(replace(network, space=Space((1000, 1000), 10)), gains.rrh, gains.user)
-    np.testing.assert_allclose(ours, R / gains.power[:, None, None], atol=1e-6)  # the book integrates numerically
-    knowledge = Estimator.from_pilots(gains, R / gains.power[:, None, None], np.zeros(rrhs), pilot, pilots).knowledge
-    np.testing.assert_allclose(knowledge.error, C, rtol=1e-9, atol=1e-12)
+    np.testing.assert_allclose(
+        ours, R / gains.power[:, None, None], atol=1e-6, equal_nan=False
+    )  # the book integrates numerically
+    estimator = Estimator.from_pilots(gains, R / gains.power[:, None, None], np.zeros(rrhs), pilot, pilots)
+    setup = Setup(Scenario(rrhs=rrhs), 0, network, estimator, kept, d0=None, pilots=pilots)
+    np.testing.assert_allclose(setup.knowledge.error, C, rtol=1e-9, atol=1e-12, equal_nan=False)
 
     h = power**0.5 * book["Hhat"].reshape(rrhs, antennas, -1, users).transpose(2, 0, 3, 1).reshape(
         -1, len(kept), antennas
     )
     for name, key in {"mmse": "MMSE_all", "p-mmse": "P_MMSE", "p-rzf": "P_RZF", "mr": "MR_cent"}.items():
-        efficiency = (1 - pilots / coherence) * np.log2(1 + our_sinr(name, knowledge, kept, h, positions)).mean(axis=0)
-        np.testing.assert_allclose(efficiency, book[f"SE_{key}"].ravel(), rtol=0, atol=1e-9)
+        efficiency = (1 - pilots / coherence) * np.log2(1 + our_sinr(name, setup, h)).mean(axis=0)
+        np.testing.assert_allclose(efficiency, book[f"SE_{key}"].ravel(), rtol=0, atol=1e-9, equal_nan=False)

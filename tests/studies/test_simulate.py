@@ -11,7 +11,10 @@ from commands import ROOT, facts, mpidnc, python, refusal
 from scipy.special import exp1
 
 from mpidnc import InputError, simulate
-from mpidnc.simulation import outcome, setups
+from mpidnc.cli.main import main
+from mpidnc.scenario import gains
+from mpidnc.simulation.receivers import choice
+from mpidnc.simulation.whitened_system import WhitenedSystem
 from mpidnc.storage.partial.lock import LockedFile
 
 SMALL = {"preset": "cell-free", "rrhs": 40, "users": 12, "rectangle": (400, 400), "pilots": 4}
@@ -43,7 +46,7 @@ def test_mmse_is_the_best_and_dnc_reaches_it_with_all_links():
     best = some["mmse"].spectral_efficiency
     assert all((some[name].spectral_efficiency < best).all() for name in some if name != "mmse")
     for name in "dnc", "p-mmse":
-        np.testing.assert_allclose(every[name].spectral_efficiency, best, rtol=1e-9)
+        np.testing.assert_allclose(every[name].spectral_efficiency, best, rtol=1e-9, equal_nan=False)
     assert some["mr"].flops == 0 < some["dnc"].flops < some["mmse"].flops
 
 
@@ -58,7 +61,7 @@ def test_a_setup_does_not_depend_on_what_else_is_asked():
     whole, part = simulate(**SMALL), simulate(**SMALL | {"setups": 2}, receivers="p-rzf")
     found = part.receivers["p-rzf"].spectral_efficiency
     assert np.array_equal(found, whole.receivers["p-rzf"].spectral_efficiency[:2])
-    assert simulate(**SMALL, seed=1).receivers["dnc"].mean != whole.receivers["dnc"].mean
+    assert abs(simulate(**SMALL, seed=1).receivers["dnc"].mean - whole.receivers["dnc"].mean) > 0
 
 
 @pytest.mark.long
@@ -123,6 +126,36 @@ def test_a_run_that_release_0_2_0_stopped_goes_on_from_its_true_figures_alone(tm
     assert not (tmp_path / "unfinished").exists()
 
 
+def test_setups_that_were_saved_without_a_count_of_unchecked_users_are_resumed(tmp_path, capsys):
+    python(INTERRUPTED, "SIGKILL", 2, *COMMAND, "-o", tmp_path)
+    for path in (tmp_path / "unfinished").glob("*.npz"):
+        with np.load(path) as file:
+            entries = dict(file)
+        del entries["users_in_doubt"]
+        np.savez(path, **entries)
+    assert main([*COMMAND, "-o", str(tmp_path)]) == 0
+    assert "resumed 2 of 5 setups" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("most_exact_pairs", "count"), [(2**22, 2 * 5 * 7), (0, 2 * 2 * 5 * 7)])
+def test_one_warning_counts_the_users_whose_mse_is_unchecked(monkeypatch, recwarn, most_exact_pairs, count):
+    """Only a large network asks for the MSE of dnc as well as that of mmse."""
+    monkeypatch.setattr(gains, "MOST_EXACT_PAIRS", most_exact_pairs)
+    simulate(**SMALL | {"setups": 1}, receivers="dnc,mmse")
+    assert not recwarn
+    mse = WhitenedSystem.mse
+
+    def leaving_seven(system, h):
+        values = mse(system, h)
+        system.users_in_doubt += 7
+        return values
+
+    monkeypatch.setattr(WhitenedSystem, "mse", leaving_seven)
+    simulate(**SMALL, receivers="dnc,mmse,mr", sweep={"d0": [60, 90]})
+    [warning] = recwarn
+    assert str(warning.message).startswith(f"{count} of the users' MSEs")
+
+
 def test_results_are_protected(tmp_path):
     simulate(**SMALL, sweep="d0=50,90", output=tmp_path)
     with pytest.raises(InputError, match=r"summary\.json: already exists"):
@@ -157,17 +190,17 @@ def test_the_report_names_the_best_value_and_what_is_sampled():
 def test_a_large_networks_prediction_is_labelled_and_close(monkeypatch):
     options = {"preset": "cell-free", "rrhs": 800, "users": 200, "density": 400, "setups": 2, "snapshots": 4}
     true = simulate(**options, links_per_user=30)
-    monkeypatch.setattr(setups, "MOST_EXACT_PAIRS", 0)
-    monkeypatch.setattr(outcome, "MOST_JUDGED_NEARBY", 150)
+    monkeypatch.setattr(gains, "MOST_EXACT_PAIRS", 0)
+    monkeypatch.setattr(choice, "MOST_JUDGED_NEARBY", 150)
     predicted = simulate(**options, links_per_user=30)
     assert not true.approximations
     assert "mean power" in predicted.approximations[0]
     for name, each in predicted.receivers.items():
         assert (true.receivers[name].sinr, each.sinr) == ("true", "predicted")
         assert each.users == (400 if name in ("dnc", "mmse") else 300)
-        assert np.nanmean(each.spectral_efficiency - true.receivers[name].spectral_efficiency) == pytest.approx(
-            0, abs=0.1
-        )
+        error = each.spectral_efficiency - true.receivers[name].spectral_efficiency
+        assert np.isfinite(error).sum() == each.users
+        assert abs(np.nanmean(error)) < 0.1
 
 
 @pytest.mark.parametrize(
@@ -182,7 +215,10 @@ def test_a_large_networks_prediction_is_labelled_and_close(monkeypatch):
     ],
 )
 def test_odd_networks_give_finite_figures(options):
-    for each in simulate(**options, setups=1, snapshots=2).receivers.values():
+    receivers = simulate(**options, setups=1, snapshots=2).receivers
+    assert len(receivers) == 5
+    for each in receivers.values():
+        assert np.isfinite(each.spectral_efficiency).sum() == each.users >= min(each.spectral_efficiency.size, 200)
         assert 0 <= each.p5 <= each.median < 60
         assert 0 <= each.flops <= each.flops_per_block < 1e12
 

@@ -41,7 +41,7 @@ def test_the_errors_of_clustered_normal_values_are_their_spread(monkeypatch, set
     for share in 0.5, 0.05:
         stated = [errors.error_of_quantile(study, cluster, share) for study in studies[:tried]]
         spread = np.quantile(studies, share, axis=1).std()
-        assert min(stated) > 0
+        assert np.min(stated) > 0
         assert np.sqrt(np.mean(np.square(stated))) == pytest.approx(spread, rel=0.15)
 
 

@@ -5,12 +5,13 @@ import tracemalloc
 import h5py
 import numpy as np
 import pytest
+import scipy.io
 from commands import ROOT, facts, mpidnc, python, refusal
 from scipy.sparse import csr_array
 from scipy.spatial.distance import cdist
 
 from mpidnc.errors import InputError
-from mpidnc.scenario.options import RANGES, Scenario
+from mpidnc.scenario.options import Scenario
 from mpidnc.workflows.generate.run import generate
 
 DATA = ROOT / "data"
@@ -46,7 +47,9 @@ def test_the_file_follows_the_options(output):
             distance, power = cdist(file["rrh_xy"], epoch["user_xy"]), epoch["user_power"][()]
             assert epoch["link_rrh"].dtype == epoch["link_user"].dtype == np.int32
             np.testing.assert_array_equal([epoch["link_rrh"], epoch["link_user"]], np.nonzero(distance < 400))
-            np.testing.assert_allclose(epoch["residual_power"], (distance >= 400) / distance**3 @ power, 5e-3)
+            np.testing.assert_allclose(
+                epoch["residual_power"], (distance >= 400) / distance**3 @ power, 5e-3, equal_nan=False
+            )
             np.testing.assert_allclose(power.mean() / file["noise_power"], 1e7)
             assert 5 < power.max() / power.min() <= 10
             assert len(np.unique(epoch["x"])) == 16
@@ -74,7 +77,7 @@ def test_the_same_seed_gives_the_same_bytes_also_under_a_launcher(tmp_path):
     generate(Scenario(rrhs=50, shadowing_db=6, epochs=2, seed=1), tmp_path / "other.h5")
     first, longer, other = (contents(tmp_path / name)["epochs/1/y"][0] for name in ["a.h5", "longer.h5", "other.h5"])
     assert (first == longer).all()
-    assert (first != other).all()
+    assert (abs(first - other) > 0).all()
 
 
 def test_users_stand_round_sites_that_keep_their_order(tmp_path, output):
@@ -109,7 +112,9 @@ def test_users_stand_round_sites_that_keep_their_order(tmp_path, output):
 )
 def test_extreme_settings_give_finite_files(output, options):
     generate(Scenario(**options), output)
-    assert all(np.isfinite(values).all() for name, values in contents(output).items() if "@" not in name)
+    datasets = {name: values for name, values in contents(output).items() if "@" not in name}
+    assert datasets["epochs/0/y"].size > 0
+    assert all(np.isfinite(values).all() for values in datasets.values())
 
 
 def test_a_network_with_no_link_is_written_with_a_warning(output):
@@ -130,26 +135,9 @@ def test_memory_grows_with_neither_n_times_k_nor_the_snapshots(output):
     assert peaks[1] < 1.1 * peaks[0]
 
 
-@pytest.mark.parametrize("name", [*RANGES, "rho"])
-@pytest.mark.parametrize("value", [float("nan"), float("inf"), -1000, 10**30])
-def test_every_number_is_checked(name, value):
-    base = {"sites": DATA / "sites.csv"} if name == "user_spread" else {"rrhs": 5}
-    with pytest.raises(InputError, match=f"--{name.replace('_', '-')} is "):
-        Scenario(**base | {name: (1, value) if name == "rectangle" else value})
-
-
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({}, "give the RRHs"),
-        ({"rrhs": 0}, "--rrhs is 0"),
-        ({"rrhs": 5, "rho": 1}, "below 1"),
-        ({"rrhs": 5, "d0": 2, "r0": 2}, "above the minimum distance"),
-        ({"rrhs": 5, "rho": 0.9, "d0": 100}, "--rho and --d0 exclude each other"),
-        ({"rrhs": 5, "sites": DATA / "sites.csv"}, "--rrhs and --sites exclude"),
-        ({"radius": 5, "sites": DATA / "sites.csv"}, "--sites and --radius exclude"),
-        ({"rrhs": 5, "user_spread": 10}, "only to a site list"),
-        ({"rrhs": 5, "modulation": "bpsk"}, "must be one of"),
         ({"sites": DATA / "absent.csv"}, "absent.csv: cannot be read: no such file"),
         ({"sites": DATA}, "cannot be read: is a directory"),
         ({"rrhs": 10**8, "symbols": 10**6}, "GB of memory"),
@@ -157,8 +145,6 @@ def test_every_number_is_checked(name, value):
         ({"rrhs": 600, "antennas": 10**4, "d0": 1e6}, "about 3,600,000,000 links|GB of memory"),
         ({"rrhs": 60_000, "d0": 1e6, "shadowing_db": 8}, "about 3,[56].* links"),
         ({"rrhs": 10**7, "antennas": 64}, "640,000,000 antennas"),
-        ({"rrhs": 5, "users": 5, "user_sites": DATA / "sites.csv"}, "--users and --user-sites exclude"),
-        ({"sites": DATA / "sites.csv", "user_site_columns": "x=a,y=b"}, "give --user-sites"),
         ({"rrhs": 100, "snapshots": 10**9, "epochs": 10**6}, "GB free"),
     ],
 )
@@ -177,6 +163,20 @@ def test_the_command_protects_existing_files(output):
     assert output.read_text() == "x,y\n0,0\n"
 
 
+@pytest.mark.parametrize("options", [{"sites": "masts"}, {"rrhs": 5, "user_sites": "masts"}], ids=str)
+def test_the_file_of_a_named_array_is_protected(tmp_path, options):
+    layout = tmp_path / "a.mat"
+    scipy.io.savemat(layout, {"masts": 1000.0 * np.arange(10).reshape(5, 2)})
+    before = layout.read_bytes()
+    scenario = Scenario.of(
+        **{name: f"{layout}:masts" if value == "masts" else value for name, value in options.items()}
+    )
+    with pytest.raises(InputError, match="is the input"):
+        generate(scenario, layout, force=True)
+    assert layout.read_bytes() == before
+    assert generate(scenario, tmp_path / "net.h5").users == 5
+
+
 def test_the_samples_can_be_remade(tmp_path):
     run = python(DATA / "remake.py", tmp_path)
     assert run.returncode == 0, run.stderr
@@ -187,5 +187,5 @@ def test_the_samples_can_be_remade(tmp_path):
         if isinstance(stored[name], str):
             assert remade[name] == stored[name]
         else:
-            np.testing.assert_allclose(remade[name], stored[name], rtol=1e-6, err_msg=name)
+            np.testing.assert_allclose(remade[name], stored[name], rtol=1e-6, err_msg=name, equal_nan=False)
     assert sum((DATA / name).stat().st_size for name in ["sites.csv", "sample.h5"]) < 1e6

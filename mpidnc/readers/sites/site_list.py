@@ -45,10 +45,16 @@ def read_user_sites(path: Path, columns: str | None, rrhs: Sites | None) -> Site
     return _on_map(path, positions, rrhs.projection)
 
 
+def file_of(path: Path) -> Path:
+    """Return the file that holds a site list, whose name may have the form FILE:VARIABLE."""
+    file, _, _ = str(path).rpartition(":")
+    return Path(file) if not os.path.lexists(path) and os.path.lexists(file) else path
+
+
 def _read(path: Path, names: ColumnNames | None) -> Positions:
     """Read a file, or FILE:VARIABLE where no file has that whole name."""
     file, _, variable = str(path).rpartition(":")
-    if not os.path.lexists(path) and os.path.lexists(file):
+    if file_of(path) != path:
         if not holds_arrays(read_source(Path(file)).data):
             raise InputError(f"{path}: names a variable, but {file} is no MAT-file or .npz; give the file's name alone")
         return read_array(Path(file), variable, names)

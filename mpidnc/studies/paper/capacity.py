@@ -4,10 +4,10 @@ from mpidnc.simulation.experiment import AUTO, COHERENCE
 from mpidnc.studies.paper.report import Exhibit, Section, markdown_table
 from mpidnc.studies.paper.sampling import Case
 from mpidnc.studies.paper.settings import Settings
-from mpidnc.studies.simulation.folder import sweep_rows
 from mpidnc.studies.simulation.plots import sweep_figure
 from mpidnc.studies.simulation.results import Simulation
 from mpidnc.studies.simulation.study import Study
+from mpidnc.studies.simulation.tables import sweep_rows
 
 EXHIBITS = ["capacity_threshold"]
 NETWORK, SNAPSHOTS = Case(1000, 500, 5000), 4

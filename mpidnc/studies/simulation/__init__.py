@@ -1,1 +1,4 @@
-"""A simulation's statistics, its sweep over an option, and its files."""
+"""A study of `simulate` pools its setups into statistics, sweeps an option, and writes the files.
+
+The setups themselves, and the receivers that are judged on them, are in `mpidnc.simulation`.
+"""

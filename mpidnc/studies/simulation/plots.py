@@ -1,14 +1,15 @@
-"""Spectral efficiency as a distribution, and against a swept option."""
+"""These plots show the spectral efficiency as a distribution, and against a swept option."""
 
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mpidnc.simulation.outcome import LOWER_BOUND, PREDICTED
+from mpidnc.simulation.receivers.choice import LOWER_BOUND, PREDICTED
 from mpidnc.studies.figures import new_figure
-from mpidnc.studies.simulation.results import Simulation, lower_bounds
+from mpidnc.studies.simulation.results import Simulation, receivers_with_sinr
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 STYLES: dict[str, dict[str, Any]] = {
@@ -18,17 +19,26 @@ STYLES: dict[str, dict[str, Any]] = {
     "p-rzf": {"color": "#009e73", "linestyle": "-.", "linewidth": 1.2},
     "mr": {"color": "#8a7aa8", "linestyle": ":", "linewidth": 1.6},
 }
-AXES = {"d0": "d0 (m)", "snr_db": "P / N0 (dB)", "shadowing_db": "shadowing (dB)", "rrhs": "RRHs"}
-POINTS = 1000  # of a curve
+OTHER_STYLE = {"color": "#55626b", "linewidth": 1.2}  # for a receiver that has none above
+AXIS_LABELS = {
+    "d0": "d0 (m)",
+    "snr_db": "P / N0 (dB)",
+    "shadowing_db": "shadowing (dB)",
+    "rrhs": "RRHs",
+}
+CDF_STEPS = 1000  # line segments in a distribution's curve
 
 
 def cdf_figure(result: Simulation) -> "Figure":
-    figure, share = new_figure(6, 4.2), np.linspace(0, 1, POINTS + 1)
+    """Plot the distribution of the users' spectral efficiency under each receiver."""
+    figure = new_figure(6, 4.2)
     axes = figure.add_subplot()
+    share = np.linspace(0, 1, CDF_STEPS + 1)
     for name, performance in result.receivers.items():
         title = f"{name} ({LOWER_BOUND})" if performance.sinr == LOWER_BOUND else name
         label = f"{title}: mean {performance.mean:.2f}, 5 % {performance.p5:.2f}"
-        axes.plot(np.nanquantile(performance.spectral_efficiency, share), share, label=label, **STYLES[name])
+        quantiles = np.nanquantile(performance.spectral_efficiency, share)
+        axes.plot(quantiles, share, label=label, **_style(name))
     axes.set(xlabel=f"{_quantity(result)} (bit/s/Hz)", ylabel="share of users", ylim=(0, 1))
     axes.set_xlim(left=0)
     axes.grid(alpha=0.3)
@@ -37,28 +47,47 @@ def cdf_figure(result: Simulation) -> "Figure":
 
 
 def sweep_figure(result: Simulation, swept: str) -> "Figure":
-    figure, values = new_figure(10, 4), list(result.sweep)
+    """Plot each receiver's mean spectral efficiency and its cost against the swept option."""
+    figure = new_figure(10, 4)
     efficiency, cost = figure.subplots(1, 2)
     for name in result.receivers:
-        points = [point.receivers[name] for point in result.sweep.values()]
-        mean, error, flops = np.array([(each.mean, each.standard_error, each.flops_per_block) for each in points]).T
-        efficiency.errorbar(values, mean, np.nan_to_num(error), marker=".", capsize=2, label=name, **STYLES[name])
-        if name in lower_bounds(result):
-            bounds = np.where([each.sinr == LOWER_BOUND for each in points], mean, np.nan)
-            efficiency.plot(values, bounds, "^", color=STYLES[name]["color"], label=f"{name} ({LOWER_BOUND})")
-        if flops.any():
-            cost.semilogy(values, np.where(flops > 0, flops, np.nan), marker=".", **STYLES[name])
+        _plot_means(efficiency, result, name)
+        _plot_flops(cost, result, name)
     efficiency.axvline(result.best, color="#55626b", linewidth=0.8, label=f"best: {result.best:g}")
     efficiency.set_ylabel(f"mean {_quantity(result)} (bit/s/Hz)")
     efficiency.legend(fontsize="small")
     cost.set_ylabel("flops per coherence block")
     for axes in (efficiency, cost):
-        axes.set_xlabel(AXES.get(swept, swept.replace("_", " ")))
+        axes.set_xlabel(AXIS_LABELS.get(swept, swept.replace("_", " ")))
         axes.grid(alpha=0.3)
     return figure
 
 
+def _plot_means(axes: "Axes", result: Simulation, name: str) -> None:
+    values = list(result.sweep)
+    points = [point.receivers[name] for point in result.sweep.values()]
+    means = np.array([each.mean for each in points])
+    errors = np.nan_to_num([each.standard_error for each in points])
+    style = _style(name)
+    axes.errorbar(values, means, errors, marker=".", capsize=2, label=name, **style)
+    is_bound = [each.sinr == LOWER_BOUND for each in points]
+    if any(is_bound):
+        bounds = np.where(is_bound, means, np.nan)
+        axes.plot(values, bounds, "^", color=style["color"], label=f"{name} ({LOWER_BOUND})")
+
+
+def _plot_flops(axes: "Axes", result: Simulation, name: str) -> None:
+    flops = np.array([point.receivers[name].flops_per_block for point in result.sweep.values()])
+    if flops.any():
+        positive = np.where(flops > 0, flops, np.nan)
+        axes.semilogy(list(result.sweep), positive, marker=".", **_style(name))
+
+
+def _style(receiver: str) -> dict[str, Any]:
+    return STYLES.get(receiver, OTHER_STYLE)
+
+
 def _quantity(result: Simulation) -> str:
-    points = result.sweep.values() or [result]
-    is_predicted = any(each.sinr == PREDICTED for point in points for each in point.receivers.values())
-    return "predicted net spectral efficiency" if is_predicted else "net spectral efficiency"
+    if receivers_with_sinr(result, PREDICTED):
+        return "predicted net spectral efficiency"
+    return "net spectral efficiency"

@@ -1,1 +1,1 @@
-"""`mpidnc generate`: from a scenario to a snapshot file."""
+"""`mpidnc generate` draws the snapshots of a scenario, and writes them to a file."""

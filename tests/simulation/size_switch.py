@@ -11,7 +11,9 @@ from mpidnc.radio import correlated_shadowing, sparsification
 from mpidnc.radio.estimation import Estimator
 from mpidnc.radio.links import Links
 from mpidnc.radio.propagation import complex_normal
-from mpidnc.simulation import outcome, setups
+from mpidnc.scenario import gains as scenario_gains
+from mpidnc.simulation import setups
+from mpidnc.simulation.receivers import choice
 
 
 def on_both_sides(*, same_pilots=True, **options):
@@ -22,12 +24,12 @@ def on_both_sides(*, same_pilots=True, **options):
     """
     with ExitStack() as stack:
         stack.enter_context(warnings.catch_warnings(action="ignore", category=UserWarning))
-        stack.enter_context(patch.object(outcome, "MOST_JUDGED", outcome.MOST_JUDGED_NEARBY))
+        stack.enter_context(patch.object(choice, "MOST_JUDGED", choice.MOST_JUDGED_NEARBY))
         stack.enter_context(patch.object(Estimator, "draw", _draw_by_pair))
         assigned = []
         with _recording_pilots(assigned):
             small = mpidnc.simulate(**options)
-        stack.enter_context(patch.object(setups, "MOST_EXACT_PAIRS", 0))
+        stack.enter_context(patch.object(scenario_gains, "MOST_EXACT_PAIRS", 0))
         stack.enter_context(_shadowing_of_the_small_network())
         if same_pilots:
             for name in "assign_pilots", "assign_distinct_pilots":
@@ -46,7 +48,7 @@ def _recording_pilots(assigned):
 
 
 def _shadowing_of_the_small_network():
-    simulated_links = setups._simulated_links
+    simulated_links = scenario_gains.links_within_reach
 
     def from_all_lengths(network, *arguments):
         lengths = correlated_shadowing.all_lengths(network)
@@ -58,7 +60,7 @@ def _shadowing_of_the_small_network():
         with patch.object(sparsification, "_links", links_of):
             return simulated_links(network, *arguments)
 
-    return patch.object(setups, "_simulated_links", from_all_lengths)
+    return patch.object(scenario_gains, "links_within_reach", from_all_lengths)
 
 
 def _draw_by_pair(estimator, snapshots, random):

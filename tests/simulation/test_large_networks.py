@@ -9,8 +9,8 @@ from size_switch import on_both_sides
 
 from mpidnc import simulate
 from mpidnc.cli.main import main
-from mpidnc.simulation import reach, setups
-from mpidnc.simulation.receivers import TEST_SYMBOL_ERROR
+from mpidnc.scenario import gains, reach
+from mpidnc.simulation.receivers.dnc import TEST_SYMBOL_ERROR
 from mpidnc.studies.simulation.plots import cdf_figure, sweep_figure
 
 ONE_ANTENNA = {"preset": "cell-free", "rrhs": 300, "users": 120, "density": 400}
@@ -22,6 +22,7 @@ KEPT = [{}, {"d0": 80}, {"rho": 0.02}, {"links_per_user": 4}]
 def assert_agreement(small, large, figures=("mean",)):
     assert large.links_per_user == pytest.approx(small.links_per_user, rel=0.002)
     assert large.pilots == pytest.approx(small.pilots, rel=0.02)
+    assert list(large.receivers) == list(small.receivers) != []
     for name, exact in small.receivers.items():
         found = large.receivers[name]
         assert exact.sinr == "true"
@@ -94,7 +95,7 @@ def test_nothing_is_a_lower_bound_if_the_reach_takes_in_every_link():
 
 
 def test_a_lower_bound_is_named_in_the_warning_the_tables_and_the_files(monkeypatch, tmp_path, capsys):
-    monkeypatch.setattr(setups, "MOST_EXACT_PAIRS", 100 * 60)
+    monkeypatch.setattr(gains, "MOST_EXACT_PAIRS", 100 * 60)
     network = "--preset=cell-free", "--users=60", "--pilots=0", "--links-per-user=3", "--receivers=mmse,mr"
     assert main(["simulate", *network, "--setups=1", "--snapshots=1", "--sweep=rrhs=100,400", f"-o{tmp_path}"]) == 0
     printed = capsys.readouterr()
@@ -107,7 +108,7 @@ def test_a_lower_bound_is_named_in_the_warning_the_tables_and_the_files(monkeypa
 
 
 def test_a_lower_bound_is_named_in_the_plots(monkeypatch):
-    monkeypatch.setattr(setups, "MOST_EXACT_PAIRS", 0)
+    monkeypatch.setattr(gains, "MOST_EXACT_PAIRS", 0)
     with pytest.warns(UserWarning, match="mmse is only a lower bound"):
         result = simulate(**ONE_ANTENNA, **ONCE, pilots=0, receivers="mmse,mr", sweep={"d0": [50, 60]})
     for figure in cdf_figure(result), sweep_figure(result, "d0"):
