@@ -1,6 +1,7 @@
-"""Between a message and parts of a matrix's columns.
+"""Copies parts of a matrix's columns into a message, and back.
 
-A segment (base, start, stop, place) pairs the numbers at `base + offset[start:stop]` with those from `place` on.
+A segment is a row (base, start, stop, place) of a table. It pairs the matrix's numbers at
+`base + offset[start:stop]` with the message's consecutive numbers from `place` on.
 """
 
 from libc.stdint cimport int64_t
@@ -11,6 +12,7 @@ ctypedef fused number:
 
 
 def pack(number[::1] message, const number[::1] matrix, const int64_t[:, ::1] segments, const int[::1] offset):
+    # Copy each segment from the matrix to its place in the message.
     cdef const number* column
     cdef number* target
     cdef Py_ssize_t segment, i
@@ -23,6 +25,7 @@ def pack(number[::1] message, const number[::1] matrix, const int64_t[:, ::1] se
 def unpack(
     const number[::1] message, number[::1] matrix, const int64_t[:, ::1] segments, const int[::1] offset, bint add
 ):
+    # Copy each segment from the message to the matrix, or add it there.
     cdef number* column
     cdef const number* source
     cdef Py_ssize_t segment, i

@@ -1,6 +1,7 @@
 """Steps 3 and 4 on one level: its ranks sum, factor and solve a border, of which each has a part.
 
-Vectors `z` are n x T, with a row for each unknown that the rank holds.
+The front is factored as L S L^H, in panels of w pivots. Vectors `z` are n x T, with a row for each
+unknown that the rank holds.
 """
 
 import time
@@ -19,202 +20,289 @@ from mpidnc.parallel.team import Buffer
 from mpidnc.solver import _dense
 from mpidnc.solver.steps import Phase
 
-STRIP = 128  # columns of a triangle that are taken as a rectangle
+# A triangle is multiplied in rectangles of this many columns. Wider ones take fewer calls, but
+# include more of the zeros above the diagonal. No benchmark fixes the value.
+STRIP = 128
 
 
 class PanelFactor(NamedTuple):
-    """A rank's part of a panel's w columns of L."""
+    """This is a rank's part of the w columns of L that belong to one panel."""
 
-    diagonal: Complex | None  # w x w, on the panel's owner
-    below: Complex  # its rows below that x its columns
+    diagonal: Complex | None  # the w x w diagonal block, which only the panel's owner keeps
+    below: Complex  # the rank's rows below that block x its columns of the panel
 
 
 class Product(NamedTuple):
-    """A panel's L S L^H, as `left` (a rank's rows below the panel x w) times `right` (w x its later columns)."""
+    """A factored panel's L S L^H, which later columns must subtract, is `left` times `right`."""
 
     panel: Panel
-    left: Complex
-    right: Complex
+    left: Complex  # of L: the rank's rows below the panel x w
+    right: Complex  # of S L^H: w x the rank's columns after the panel
 
 
 @dataclass(frozen=True)
 class Border:
+    """A border is one rank's share in the work on a level's front.
+
+    Every public method is collective among the level's ranks.
+    """
+
     front: SharedFront
     terms: int  # the rank's own front that sums its clusters' updates
     inflow: ExtendAdd
-    seconds: Real  # by phase
+    seconds: Real  # of computing, by phase
 
     def reduce(self, sources: list[Complex]) -> Complex:
-        """This rank's entries of the front: the sum of all ranks' terms, which are sent straight to their holders.
+        """Sum all ranks' terms, and return this rank's entries of the front.
 
-        It empties the list, so that the last level's front can go before this one takes memory.
+        The list of sources is emptied, so that the front of the level further in is freed before
+        this front takes memory.
         """
+        front = self.front
         with self._computing(Phase.ASSEMBLE):
-            front, message = self.front, self.inflow.send(sources)
+            message = self.inflow.send(sources)
             sources.clear()
-            entries, columns = front.new(message.dtype), front.diagonal[front.columns[front.diagonal] < front.pivots]
-            front.matrix(entries)[front.top[columns], columns] = front.sign[front.columns[columns]]
+            entries = front.new(message.dtype)
+            # The pivots start from the matrix's diagonal of +1 and -1.
+            pivot_columns = front.diagonal[front.columns[front.diagonal] < front.pivots]
+            signs = front.sign[front.columns[pivot_columns]]
+            front.matrix(entries)[front.top[pivot_columns], pivot_columns] = signs
             self.inflow.add(message, entries)
         return entries
 
     def factor(self, entries: Complex) -> list[PanelFactor]:
-        """Factor the pivots, and leave the Schur update in `entries`.
+        """Factor the pivots, leave the Schur update in `entries`, and return this rank's part of L.
 
-        While a panel travels, the ranks subtract the one before it from the columns further right.
+        While a panel travels, the ranks subtract the panel before it from the columns further right.
         """
-        front, matrix = self.front, self.front.matrix(entries)
+        front = self.front
         if not front.is_member:
-            return [PanelFactor(None, np.empty((0, 0), entries.dtype)) for _ in front.panels]
-        factor, before = [], None
+            return [PanelFactor(diagonal=None, below=np.empty((0, 0), entries.dtype)) for _ in front.panels]
+        matrix = front.matrix(entries)
         boundary = slice(int(np.searchsorted(front.columns, front.pivots)), len(front.columns))
+        factor = []
+        previous = None
         for panel in front.panels:
             with self._computing(Phase.FACTOR):
-                self._subtract(before, matrix, panel.columns)
-                arriving = panel.whole_rows.start(matrix[panel.rows.start :, panel.columns].T)
-                self._subtract(before, matrix, slice(panel.columns.stop, boundary.start))
-                diagonal, below = self._factor_panel(panel, arriving().T)
-                arriving = panel.mirror.start(_dense.mirror_image(below, panel.mirrored, panel.positives))
-                kept = diagonal.copy("F") if panel.owner == front.team.rank else None
-                factor.append(PanelFactor(kept, below[:, panel.own_columns].copy("F")))
+                self._subtract(previous, matrix, panel.columns)
+                # One name serves both waits, so that each message is freed when the next one starts.
+                wait = panel.whole_rows.start(matrix[panel.rows.start :, panel.columns].T)
+                later_pivots = slice(panel.columns.stop, boundary.start)
+                self._subtract(previous, matrix, later_pivots)
+                diagonal, below = self._factor_panel(panel, wait().T)
+                wait = panel.mirror.start(_dense.mirror_image(below, panel.mirrored, panel.positives))
+                factor.append(self._part_to_keep(panel, diagonal, below))
             with self._computing(Phase.UPDATE):
-                self._subtract(before, matrix, boundary)
-                before = Product(panel, below, np.ascontiguousarray(arriving()).T)
-        if before:
+                self._subtract(previous, matrix, boundary)
+                previous = Product(panel, left=below, right=np.ascontiguousarray(wait()).T)
+        if previous is not None:
             with self._computing(Phase.UPDATE):
-                self._subtract(before, matrix, boundary)
+                self._subtract(previous, matrix, boundary)
         return factor
 
     def eliminate(self, factor: list[PanelFactor], z: Complex) -> None:
-        """Reduce the right-hand side of the pivots, and substitute forwards."""
-        front, terms = self.front, np.zeros((len(self.front.rows), z.shape[1]), z.dtype)
-        with self._computing(Phase.FORWARD, front.is_member and front.pivots > 0):
-            for panel, (diagonal, below) in zip(front.panels, factor, strict=True):
-                part = self._part(z, panel)
+        """Sum the pivots' right-hand side over the ranks, and substitute forwards through it."""
+        front = self.front
+        # For each of the rank's rows, the sum of L z over its columns of the panels so far.
+        terms = np.zeros((len(front.rows), z.shape[1]), z.dtype)
+        with self._computing(Phase.FORWARD, is_counted=self._has_pivots):
+            for panel, columns in zip(front.panels, factor, strict=True):
+                part = self._rows_of_panel(z, panel)
                 part[panel.own_rows] -= terms[panel.rows]
                 front.team.reduce(part, panel.owner)
-                if diagonal is not None:
-                    _dense.substitute_forward(diagonal, part)
+                if columns.diagonal is not None:
+                    _dense.substitute_forward(columns.diagonal, part)
                 if front.grid.size > 1:
                     front.team.broadcast(part, panel.owner)
-                terms[panel.rows.stop :] += below @ part[panel.own_columns]
+                terms[panel.rows.stop :] += columns.below @ part[panel.own_columns]
+            # The boundary's rows stay terms of a sum, which a level further out completes.
             boundary = slice(np.searchsorted(front.rows, front.pivots), None)
             z[front.unknowns[front.rows[boundary]]] -= terms[boundary]
 
     def solve(self, factor: list[PanelFactor], z: Complex) -> None:
         """Substitute backwards, and broadcast the border's part of the solution, ω_c."""
         front = self.front
-        with self._computing(Phase.BACKWARD, front.is_member and front.pivots > 0):
-            known = z[front.unknowns[front.rows]].conj()
-            for panel, (diagonal, below) in zip(front.panels[::-1], factor[::-1], strict=True):
-                part = self._part(z, panel)
-                if diagonal is None:
-                    part[:] = 0
-                part[panel.own_columns] -= panel.sign[panel.own_columns] * (below.T @ known[panel.rows.stop :]).conj()
+        with self._computing(Phase.BACKWARD, is_counted=self._has_pivots):
+            # L^H z is taken as conj(L^T conj(z)), which spares a conjugated copy of L.
+            conjugate = z[front.unknowns[front.rows]].conj()
+            for panel, columns in zip(front.panels[::-1], factor[::-1], strict=True):
+                part = self._rows_of_panel(z, panel)
+                if columns.diagonal is None:
+                    part[:] = 0  # only the owner brings the right-hand side into the sum
+                from_below = (columns.below.T @ conjugate[panel.rows.stop :]).conj()
+                part[panel.own_columns] -= panel.sign[panel.own_columns] * from_below
                 if front.grid.size > 1:
                     front.team.reduce(part, panel.owner)
-                if diagonal is not None:
-                    _dense.substitute_backward(diagonal, panel.positives, part)
+                if columns.diagonal is not None:
+                    _dense.substitute_backward(columns.diagonal, panel.positives, part)
                 front.team.broadcast(part, panel.owner)
-                known[panel.rows] = part[panel.own_rows].conj()
+                conjugate[panel.rows] = part[panel.own_rows].conj()
 
     def invert(self, factor: list[PanelFactor], entries: Complex, diagonal: Reals) -> None:
-        """Extend Z = A^-1 from the boundary to the whole front, and fill in its `diagonal` (n).
+        """Extend the inverse Z = A^-1 from the boundary to the whole front.
 
-        `entries` hold its lower triangle, with zeros above. With p for a panel and b for all below it (Takahashi):
-
-            Z_bp L_pp = -Z_bb L_bp,   Z_pp L_pp = -Z_pb L_bp + L_pp^-H S
+        `entries` hold the lower triangle of Z, with zeros above it. The pivots' part of Z's diagonal
+        is written to `diagonal`, which has an entry for each unknown that the rank holds.
         """
-        front, own = self.front, np.zeros(self.front.pivots)
-        matrix, trsm = front.matrix(entries), get_blas_funcs("trsm", (entries,))
-        for panel, (block, below) in zip(front.panels[::-1], factor[::-1], strict=True) if front.is_member else ():
-            with self._computing(Phase.INVERT):
-                width, rows = panel.stop - panel.start, front.rows[panel.rows.start :] - panel.start
-                whole = np.zeros((len(front.unknowns) - panel.start, width), entries.dtype)
-                whole[rows[rows >= width], panel.own_columns] = below
-                whole[:width] = 0 if block is None else np.tril(block)
-                triangle, l_bp = np.split(self._sum_on_grid(whole), [width])
-                z_bp = trsm(
-                    -1, triangle, self._sum_on_grid(self._times_inverse(matrix, panel, l_bp)), side=1, lower=True
-                )
-                z_pp = np.asfortranarray(-z_bp.conj().T @ l_bp)
-                _dense.invert_triangle(np.asfortranarray(triangle), panel.positives, z_pp)
-                matrix[panel.rows.start :, panel.columns] = np.vstack([np.tril(z_pp), z_bp])[rows][:, panel.own_columns]
-                own[panel.start : panel.stop] = z_pp.diagonal().real
-        front.team.broadcast(own, 0)
-        diagonal[front.unknowns[: front.pivots]] = own
+        front = self.front
+        of_pivots = np.zeros(front.pivots)
+        if front.is_member:
+            matrix = front.matrix(entries)
+            for panel, columns in zip(front.panels[::-1], factor[::-1], strict=True):
+                with self._computing(Phase.INVERT):
+                    of_pivots[panel.start : panel.stop] = self._invert_panel(panel, columns, matrix)
+        front.team.broadcast(of_pivots, 0)  # for the ranks that are not on the grid
+        diagonal[front.unknowns[: front.pivots]] = of_pivots
 
     def add_gains(self, factor: list[PanelFactor], weights: Real, by_column: Real, by_row: Real) -> None:
-        """Add up the squares of L as `FactorGains` does. All ranks get the columns' sums, and terms of the rows'."""
+        """Add up the squares of the border's entries of L, as `FactorGains` defines the sums.
+
+        All ranks get the columns' whole sums. Of the rows' sums, each rank gets its own terms.
+        """
         front = self.front
         column_sums = np.zeros(front.pivots)
-        for panel, (diagonal, below) in zip(front.panels, factor, strict=True):
+        for panel, columns in zip(front.panels, factor, strict=True):
             pivots = slice(panel.start, panel.stop)
             rows = front.unknowns[front.rows[panel.rows.stop :]]
-            squares = np.square(abs(below), dtype=float)
+            squares = np.square(abs(columns.below), dtype=float)
             column_sums[pivots][panel.own_columns] += weights[rows] @ squares
             by_row[rows] += squares.sum(axis=1)
-            if diagonal is not None:
+            if columns.diagonal is not None:
                 rows = front.unknowns[pivots]
-                squares = np.square(abs(np.tril(diagonal)), dtype=float)
+                squares = np.square(abs(np.tril(columns.diagonal)), dtype=float)
                 column_sums[pivots] += weights[rows] @ squares
                 by_row[rows] += squares.sum(axis=1)
         front.team.sum(column_sums)
         by_column[front.unknowns[: front.pivots]] = column_sums
 
     def hand_down(self, entries: Complex, children: Sequence[Complex]) -> None:
-        """`reduce` backwards: each of the first sources gets the inverse in place of its terms."""
+        """Give the children the inverse on their boundaries, along the routes of `reduce` reversed.
+
+        The children are the first sources of `reduce`, and the inverse takes the place of their terms.
+        """
         with self._computing(Phase.INVERT):
             self.inflow.fetch(children, entries)
 
     def sum_on_root(self, z: Buffer) -> None:
-        """Move all terms of the pivots' rows to the root."""
-        if self.front.pivots:
-            pivots = z[self.front.unknowns[0] :][: self.front.pivots]
-            self.front.team.reduce(pivots, 0)
-            if self.front.team.rank > 0:
-                pivots[:] = 0
+        """Sum the pivots' rows of `z` on the level's first rank, and zero them on the others."""
+        front = self.front
+        if front.pivots:
+            first = front.unknowns[0]
+            rows = z[first : first + front.pivots]
+            front.team.reduce(rows, 0)
+            if front.team.rank > 0:
+                rows[:] = 0
 
-    def _factor_panel(self, panel: Panel, columns: Complex) -> tuple[Complex, Complex]:
-        """From this rank's rows of all the panel's columns to L: the diagonal block, and its rows below that."""
-        width, inside = panel.stop - panel.start, panel.rows.stop - panel.rows.start
-        tall = np.empty((width + len(columns) - inside, width), columns.dtype, order="F")
-        arriving = panel.diagonal_block.start(columns[:inside])
-        tall[width:] = columns[inside:]
-        tall[:width] = arriving()
+    @property
+    def _has_pivots(self) -> bool:
+        """Tell whether the border has pivots and this rank is on the grid that works on them."""
+        return self.front.is_member and self.front.pivots > 0
+
+    def _factor_panel(self, panel: Panel, whole_rows: Complex) -> tuple[Complex, Complex]:
+        """Factor a panel, given all w columns of this rank's rows in it and below it.
+
+        Return L's diagonal block, which every rank computes, and this rank's rows of L below it.
+        """
+        width = panel.stop - panel.start
+        rows_inside = panel.rows.stop - panel.rows.start
+        rows_below = len(whole_rows) - rows_inside
+        stacked = np.empty((width + rows_below, width), whole_rows.dtype, order="F")
+        wait_for_block = panel.diagonal_block.start(whole_rows[:rows_inside])
+        stacked[width:] = whole_rows[rows_inside:]
+        stacked[:width] = wait_for_block()
+
+        # Several ranks repeat this work, so each counts only the flops of its own entries. An entry
+        # in the panel's column j takes j multiply-adds.
         own_entries = len(self.front.rows) - self.front.top[panel.columns]
-        _dense.factor_panel(tall, panel.positives, 8.0 * float(np.arange(width)[panel.own_columns] @ own_entries))
-        return tall[:width], tall[width:]
+        own_flops = 8.0 * float(np.arange(width)[panel.own_columns] @ own_entries)
+        _dense.factor_panel(stacked, panel.positives, own_flops)
+        return stacked[:width], stacked[width:]
+
+    def _part_to_keep(self, panel: Panel, diagonal: Complex, below: Complex) -> PanelFactor:
+        """Copy this rank's share out of a factored panel, so that the rest can be freed."""
+        is_owner = panel.owner == self.front.team.rank
+        return PanelFactor(
+            diagonal=diagonal.copy("F") if is_owner else None,
+            below=below[:, panel.own_columns].copy("F"),
+        )
 
     def _subtract(self, product: Product | None, matrix: Complex, columns: slice) -> None:
-        if product and columns.stop > columns.start:
-            row, column = product.panel.rows.stop, product.panel.columns.stop
-            right = product.right[:, columns.start - column : columns.stop - column]
-            _dense.subtract_staircase(matrix[row:, columns], product.left, right, self.front.top[columns] - row)
+        """Subtract a panel's product from some of this rank's later columns, from the diagonal down."""
+        if product is None or columns.stop <= columns.start:
+            return
+        first_row = product.panel.rows.stop
+        first_column = product.panel.columns.stop
+        right = product.right[:, columns.start - first_column : columns.stop - first_column]
+        top = self.front.top[columns] - first_row
+        _dense.subtract_staircase(matrix[first_row:, columns], product.left, right, top)
+
+    def _invert_panel(self, panel: Panel, columns: PanelFactor, matrix: Complex) -> Reals:
+        """Fill in a panel's columns of the inverse Z, and return their diagonal entries.
+
+        With p for the panel and b for all rows below it, Takahashi's equations are
+
+            Z_bp L_pp = -Z_bb L_bp,   Z_pp L_pp = -Z_pb L_bp + L_pp^-H S
+        """
+        width = panel.stop - panel.start
+        own_rows = self.front.rows[panel.rows.start :] - panel.start
+
+        # Every rank of the grid gets the panel's whole columns of L, as the sum of all shares.
+        whole = np.zeros((len(self.front.unknowns) - panel.start, width), matrix.dtype)
+        whole[own_rows[own_rows >= width], panel.own_columns] = columns.below
+        if columns.diagonal is not None:
+            whole[:width] = np.tril(columns.diagonal)
+        self._sum_on_grid(whole)
+        l_pp = whole[:width]
+        l_bp = whole[width:]
+
+        solve_triangle = get_blas_funcs("trsm", (matrix,))
+        product = self._times_inverse(matrix, panel, l_bp)
+        self._sum_on_grid(product)
+        z_bp = solve_triangle(-1, l_pp, product, side=1, lower=True)
+        del product  # it is as large as the panel
+        z_pp = np.asfortranarray(-z_bp.conj().T @ l_bp)
+        _dense.invert_triangle(np.asfortranarray(l_pp), panel.positives, z_pp)
+
+        own_rows_of_z = np.vstack([np.tril(z_pp), z_bp])[own_rows]
+        matrix[panel.rows.start :, panel.columns] = own_rows_of_z[:, panel.own_columns]
+        diagonal: Reals = z_pp.diagonal().real
+        return diagonal
 
     def _times_inverse(self, matrix: Complex, panel: Panel, x: Complex) -> Complex:
-        """This rank's terms of Z_bb x. Each of its entries stands for its mirror image too."""
-        front, terms = self.front, np.zeros_like(x)
-        rows, columns = front.rows - panel.stop, front.columns - panel.stop
+        """Return this rank's terms of Z_bb x, where Z_bb is the inverse on all rows below a panel.
+
+        Only the lower triangle is stored, so each entry also stands for its mirror image.
+        """
+        front = self.front
+        terms = np.zeros_like(x)
+        rows = front.rows - panel.stop  # as places in x
+        columns = front.columns - panel.stop
         for first in range(panel.columns.stop, len(columns), STRIP):
-            down, across = slice(front.top[first], None), slice(first, first + STRIP)
-            terms[rows[down]] += matrix[down, across] @ x[columns[across]]
-            terms[columns[across]] += (matrix[down, across].T @ x[rows[down]].conj()).conj()
+            down = slice(front.top[first], None)
+            across = slice(first, first + STRIP)
+            strip = matrix[down, across]
+            terms[rows[down]] += strip @ x[columns[across]]
+            terms[columns[across]] += (strip.T @ x[rows[down]].conj()).conj()
+        # An entry on the diagonal is its own mirror image, so it has been counted twice.
         twice = front.diagonal[front.diagonal >= panel.columns.stop]
         terms[columns[twice]] -= matrix[front.top[twice], twice, None] * x[columns[twice]]
         return terms
 
-    def _sum_on_grid(self, terms: Complex) -> Complex:
+    def _sum_on_grid(self, terms: Complex) -> None:
+        """Replace the terms with their sum over all ranks of the grid."""
         self.front.grid_row.sum(terms)
         self.front.grid_column.sum(terms)
-        return terms
 
-    def _part(self, z: Complex, panel: Panel) -> Complex:
-        return z[self.front.unknowns[0] :][panel.start : panel.stop]
+    def _rows_of_panel(self, z: Complex, panel: Panel) -> Complex:
+        """Return a view of a panel's rows of `z`. A border's pivots are consecutive unknowns."""
+        first_pivot = self.front.unknowns[0]
+        return z[first_pivot:][panel.start : panel.stop]
 
     @contextmanager
-    def _computing(self, phase: Phase, counts: bool = True) -> Iterator[None]:
-        """Time a block without its collectives."""
+    def _computing(self, phase: Phase, is_counted: bool = True) -> Iterator[None]:
+        """Add the time of a block to a phase, less the time that it spends in collective calls."""
         counters = self.front.team.counters
         started = time.perf_counter() - counters["in collectives"]
         yield
-        self.seconds[phase] += counts * (time.perf_counter() - counters["in collectives"] - started)
+        if is_counted:
+            self.seconds[phase] += time.perf_counter() - counters["in collectives"] - started

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mpidnc.arrays import Index, Real
-from mpidnc.engine.analysis.layout import RankLayout
+from mpidnc.engine.analysis.layout import Level, RankLayout
 from mpidnc.engine.direct.border import Border
 from mpidnc.engine.direct.shared_front import BorderLinks, SharedFront, Update
 from mpidnc.parallel.team import Team
@@ -11,41 +11,68 @@ from mpidnc.solver.fronts import Fronts
 
 
 def form_borders(analysis: RankLayout, seconds: Real, team: Team) -> tuple[list[Border], list[Team]]:
-    """Collective. The borders that have rows, innermost first, each with its row of `seconds` (fronts x phases); and
-    all new teams, of which the last has every rank.
+    """Set up the borders of this rank's levels. This is collective.
 
-    A border's terms come from the rank's clusters, from its level further in, and from the border's own links.
+    Return the borders that have rows, innermost first, and all new teams, which the caller must
+    free. The last team has every rank. Each border adds its times to its row of `seconds`, which is
+    fronts x phases.
     """
     fronts = analysis.fronts
-    teams: list[Team] = []
-    for level in reversed(analysis.levels):
-        teams.insert(0, team := team.split(level.first_rank))
-    team.split(None)  # others of the innermost level may go deeper
+    level_teams = _split_teams(analysis.levels, team)
 
-    borders, inner = [], Update(fronts.boundary[:0], fronts.boundary[:0], 0, 0)
-    for (terms, border, _), team in zip(analysis.levels, teams, strict=True):
-        unknowns, pivots = _all_rows(fronts, border, team), int(fronts.pivots[border])
+    borders = []
+    grid_teams = []
+    no_rows = fronts.boundary[:0]
+    from_inner_level = Update(rows=no_rows, columns=no_rows, origin=0, stride=0)
+    for level, level_team in zip(analysis.levels, level_teams, strict=True):
+        unknowns = _all_rows(fronts, level.border, level_team)
         if not len(unknowns):  # the root couples nothing, so a lone rank has no border at all
             continue
-        grid = analysis.placement.grid(len(unknowns), pivots, team.size)
-        front = SharedFront(team, grid, unknowns, pivots, fronts.first_negative[border] - fronts.first_pivot[border])
-        own, starts = fronts.boundary_of(terms), fronts.entry_start[fronts.first[border] : fronts.first[border + 1] + 1]
-        links = BorderLinks(
-            fronts.entry_row[starts[0] : starts[-1]], np.repeat(unknowns[:pivots], np.diff(starts)), starts[0]
-        )
-        inflow = front.inflow([Update(own, own, 0, len(own)), inner], links)
-        borders.append(Border(front, terms, inflow, seconds[border]))
-        inner = front.update
-    return borders, [
-        *(line for border in borders for line in (border.front.grid_row, border.front.grid_column)),
-        *teams,
-    ]
+        pivots = int(fronts.pivots[level.border])
+        positives = fronts.first_negative[level.border] - fronts.first_pivot[level.border]
+        grid = analysis.placement.grid(len(unknowns), pivots, level_team.size)
+        front = SharedFront(level_team, grid, unknowns, pivots, positives)
+
+        # The front sums the rank's clusters, the level further in, and the border's own links.
+        touched = fronts.boundary_of(level.terms)
+        from_clusters = Update(rows=touched, columns=touched, origin=0, stride=len(touched))
+        links = _own_links(fronts, level.border, unknowns[:pivots])
+        inflow = front.inflow([from_clusters, from_inner_level], links)
+
+        borders.append(Border(front=front, terms=level.terms, inflow=inflow, seconds=seconds[level.border]))
+        grid_teams += [front.grid_row, front.grid_column]
+        from_inner_level = front.update
+    return borders, grid_teams + level_teams
+
+
+def _split_teams(levels: list[Level], team: Team) -> list[Team]:
+    """Split each level's team from that of the level around it. Both lists are innermost first."""
+    teams = []
+    for level in reversed(levels):
+        team = team.split(level.first_rank)
+        teams.append(team)
+    # Other ranks of the innermost level may have deeper levels, and their split needs this rank.
+    team.split(None)
+    return teams[::-1]
 
 
 def _all_rows(fronts: Fronts, border: int, team: Team) -> Index:
-    """Each rank knows the rows that its own fronts touch. All count them alike from the border's first pivot on."""
+    """Return the rows of a border's front, of which each rank knows only those that it touches.
+
+    Counted from the border's first pivot on, the unknowns are the same on all ranks of the level.
+    """
     first = fronts.first_pivot[border]
     is_row = np.zeros(len(fronts.unknown) - first, np.uint8)
     is_row[fronts.rows(border) - first] = 1
     team.maximum(is_row)
     return (np.flatnonzero(is_row) + int(first)).astype(np.int32)
+
+
+def _own_links(fronts: Fronts, border: int, pivots: Index) -> BorderLinks:
+    """Return the matrix's entries that this rank has in the columns of a border's pivots."""
+    column_start = fronts.entry_start[fronts.first[border] : fronts.first[border + 1] + 1]
+    return BorderLinks(
+        rows=fronts.entry_row[column_start[0] : column_start[-1]],
+        columns=np.repeat(pivots, np.diff(column_start)),
+        origin=column_start[0],
+    )
