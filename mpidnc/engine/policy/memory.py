@@ -1,4 +1,6 @@
-"""How much memory a placement needs, known before any of it is taken."""
+"""Estimates how much memory a placement needs, before any of it is taken."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,59 +12,138 @@ from mpidnc.parallel.hosts import HostShare
 from mpidnc.solver import _symbolic
 from mpidnc.solver.outline import Outline
 
-PER_LINK, PER_MOVED_LINK = 64, 32  # values and indices; and the messages that bring them from other ranks
-PER_UNKNOWN = 4  # of the whole network: its place in the tree
-VECTOR_COPIES = 4  # input, right-hand side, solution and residual
-PER_UNKNOWN_IN_ANALYSIS, PER_LINK_IN_ANALYSIS = 35, 80  # of the whole network, and of a rank's slice
+# The constants below are estimates. `benchmarks/prediction.py` sets the total that they give beside
+# the measured peak of real ranks.
+BYTES_PER_LINK = 64  # for its values and indices
+BYTES_PER_MOVED_LINK = 32  # more on several ranks, for the messages that bring the values
+BYTES_PER_UNKNOWN = 4  # every rank knows the place of each of the network's unknowns in the tree
+ANALYSIS_BYTES_PER_UNKNOWN = 35  # during the analysis, for each unknown of the whole network
+ANALYSIS_BYTES_PER_LINK = 80  # during the analysis, for each link of a rank's slice
+VECTOR_COPIES = 4  # of each vector: the input, the right-hand side, the solution and the residual
+
+
+class Shortage(NamedTuple):
+    """A shortage names a host or a process that needs more memory than it has."""
+
+    place: str
+    needed: float  # bytes
+    free: float  # bytes
+
+
+class _BorderShape(NamedTuple):
+    """This is the size of one level's front, and the ranks that share it."""
+
+    team: slice
+    members: int  # the first ranks of the team, which form the grid
+    rows: float
+    pivots: float
+
+    def on_members(self, total: float) -> Real:
+        """Return each rank's share of a total that the members of the grid split evenly."""
+        share = np.zeros(self.team.stop - self.team.start)
+        share[: self.members] = total / self.members
+        return share
 
 
 def rank_memory(
     outline: Outline, placement: Placement, vectors: int, number: Number = DOUBLE, iterated_links: int = 0
 ) -> Real:
-    """Bytes that each rank needs, beyond those of an idle one, to analyse and to detect this many vectors at once.
+    """Return the bytes that each rank needs to analyse, and to detect this many vectors at once.
 
-    An iteration holds all `iterated_links` too, which lie on the ranks about as the unknowns do.
+    The memory of an idle rank is not included. The iterative method also holds all `iterated_links`,
+    which lie on the ranks about as the unknowns do.
     """
-    ranks, is_own, itemsize = len(placement.rank_flops), ~placement.is_level, number.itemsize
-    rows, unknowns = outline.pivots + outline.boundary_size, outline.pivots + outline.sparse_columns
+    ranks = len(placement.rank_flops)
+    unknowns = outline.pivots + outline.sparse_columns
     links = outline.links + iterated_links * unknowns / max(unknowns.sum(), 1)
-    numbers = VECTOR_COPIES * vectors + (WORK_ARRAYS * min(vectors, AT_ONCE) if iterated_links else 0)
-    own = (PER_LINK + PER_MOVED_LINK * (ranks > 1)) * links + itemsize * numbers * unknowns
-    memory = np.bincount(placement.first_rank, own + itemsize * is_own * (1.0 * rows * outline.pivots), ranks) + 0.0
+    borders = _border_shapes(outline, placement)
 
-    # A rank's stack of updates is at most that of one rank alone, and about three of its largest.
-    updates, largest_update = is_own * outline.boundary_size**2, np.zeros(ranks)
-    np.maximum.at(largest_update, placement.first_rank, updates)
-    stack = np.minimum(3 * largest_update, 2 * _symbolic.stack_updates(outline.parent, updates)[1])
+    # These bytes stay taken: the links, the vectors, and the factor.
+    bytes_per_link = BYTES_PER_LINK
+    if ranks > 1:
+        bytes_per_link += BYTES_PER_MOVED_LINK
+    numbers_per_unknown = VECTOR_COPIES * vectors
+    if iterated_links:
+        numbers_per_unknown += WORK_ARRAYS * min(vectors, AT_ONCE)
+    by_front = bytes_per_link * links + number.itemsize * numbers_per_unknown * unknowns
+    by_front += number.itemsize * _own_factor_numbers(outline, placement)
+    lasting = np.bincount(placement.first_rank, by_front, ranks).astype(float)
+    for border in borders:
+        factor = border.on_members((border.rows - border.pivots / 2) * border.pivots)
+        lasting[border.team] += number.itemsize * (factor + 2 * vectors * border.pivots)
 
-    # While a border is summed, a rank has the last front's part and both messages, and then the new front's part.
-    terms, (passing, inner) = largest_update / 2, np.zeros((2, ranks))
+    working = number.itemsize * _working_numbers(outline, placement, borders)
+    detection = lasting + working + BYTES_PER_UNKNOWN * unknowns.sum()
+    analysis = ANALYSIS_BYTES_PER_UNKNOWN * unknowns.sum() + ANALYSIS_BYTES_PER_LINK * links.sum() / ranks
+    peak: Real = np.maximum(detection, analysis)
+    return peak
+
+
+def _border_shapes(outline: Outline, placement: Placement) -> list[_BorderShape]:
+    """Describe the fronts of all levels, with inner levels before the levels around them."""
+    shapes = []
     for front in np.flatnonzero(placement.is_level).tolist():
-        team, pivots, size = placement.team_of(front), float(outline.pivots[front]), float(rows[front])
-        members = placement.grid(int(size), int(pivots), team.stop - team.start).size
-        is_member = np.arange(team.stop - team.start) < members
-        received = is_member * terms[team].sum() / members
-        memory[team] += itemsize * (is_member * (size - pivots / 2) * pivots / members + 2 * vectors * pivots)
-        part = is_member * size**2 / members
-        passing[team] = np.maximum(passing[team], np.maximum(part, inner[team] + terms[team]) + received)
-        inner[team] = part
-        terms[team] = is_member * (size - pivots) ** 2 / 2 / members
-    analysis = PER_UNKNOWN_IN_ANALYSIS * unknowns.sum() + PER_LINK_IN_ANALYSIS * links.sum() / ranks
-    total: Real = np.maximum(memory + itemsize * (stack + passing) + PER_UNKNOWN * unknowns.sum(), analysis)
-    return total
+        team = placement.team_of(front)
+        pivots = int(outline.pivots[front])
+        rows = pivots + int(outline.boundary_size[front])
+        grid = placement.grid(rows, pivots, team.stop - team.start)
+        shapes.append(_BorderShape(team=team, members=grid.size, rows=float(rows), pivots=float(pivots)))
+    return shapes
 
 
-def worst_shortage(needed: Real, shares: list[HostShare]) -> tuple[str, float, float] | None:
-    """Return the place that lacks most memory, with the bytes that it needs and has, or None if all have enough.
+def _own_factor_numbers(outline: Outline, placement: Placement) -> Real:
+    """Return the numbers in each front's columns of L, or 0 for a level, whose ranks share them."""
+    rows = (outline.pivots + outline.boundary_size).astype(float)
+    return np.where(placement.is_level, 0.0, rows * outline.pivots)
 
-    The ranks of a host pool its memory, but each must stay within the limits of its own process.
+
+def _working_numbers(outline: Outline, placement: Placement, borders: list[_BorderShape]) -> Real:
+    """Return the numbers that each rank needs for Schur updates and fronts while it factors."""
+    ranks = len(placement.rank_flops)
+    updates = np.where(placement.is_level, 0, outline.boundary_size**2)
+    largest_update = np.zeros(ranks)
+    np.maximum.at(largest_update, placement.first_rank, updates)
+
+    # A rank's stack holds about three of its largest update, but at most twice the whole tree's stack.
+    _, whole_stack = _symbolic.stack_updates(outline.parent, updates)
+    stack = np.minimum(3 * largest_update, 2 * whole_stack)
+
+    # While a border is summed, a rank first holds its part of the inner front and the terms that it
+    # sends, and then its part of the new front. It holds the terms that it receives throughout.
+    sent = largest_update / 2  # only the lower triangle travels
+    inner_part = np.zeros(ranks)
+    summing = np.zeros(ranks)
+    for border in borders:
+        team = border.team
+        received = border.on_members(sent[team].sum())
+        part = border.on_members(border.rows**2)
+        peak = np.maximum(part, inner_part[team] + sent[team]) + received
+        summing[team] = np.maximum(summing[team], peak)
+        inner_part[team] = part
+        sent[team] = border.on_members((border.rows - border.pivots) ** 2 / 2)
+    working: Real = stack + summing
+    return working
+
+
+def worst_shortage(needed: Real, shares: list[HostShare]) -> Shortage | None:
+    """Return the place that lacks most memory, or None if all have enough.
+
+    `needed` and `shares` have an entry for each rank. The ranks of a host pool its memory, but each
+    must stay within the limits of its own process.
     """
     excess = needed - np.array([share.process_room for share in shares])
     if excess.max() > 0:
         rank = int(excess.argmax())
-        place = f"{shares[rank].host}, for one process under its ulimit -v or -d"
-        return place, float(needed[rank]), shares[rank].process_room
+        return Shortage(
+            place=f"{shares[rank].host}, for one process under its ulimit -v or -d",
+            needed=float(needed[rank]),
+            free=shares[rank].process_room,
+        )
+
     hosts, host_of = np.unique([share.host for share in shares], return_inverse=True)
-    needs, free = np.bincount(host_of, needed), np.bincount(host_of, [share.memory for share in shares])
-    worst = (needs - free).argmax()
-    return (str(hosts[worst]), float(needs[worst]), float(free[worst])) if needs[worst] > free[worst] else None
+    host_needs = np.bincount(host_of, needed)
+    host_free = np.bincount(host_of, [share.memory for share in shares])
+    worst = (host_needs - host_free).argmax()
+    if host_needs[worst] > host_free[worst]:
+        return Shortage(place=str(hosts[worst]), needed=float(host_needs[worst]), free=float(host_free[worst]))
+    return None
