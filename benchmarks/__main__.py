@@ -17,6 +17,7 @@ from benchmarks import (
     limits,
     one_core,
     prediction,
+    release,
     report,
     shadowed,
     simulation,
@@ -55,6 +56,7 @@ def against_peers(sites: list[str]) -> dict[str, object]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sites", action="append", default=[], metavar="NAME=FILE", help="add a real site list")
+    parser.add_argument("--release", type=Path, metavar="DIR", help="a built checkout for the part `release`")
     parser.add_argument("-o", "--output", type=Path, default=Path("build/benchmark"), metavar="DIR")
     parts = {
         "zgemm": timing.zgemm_rate,
@@ -78,6 +80,8 @@ def main() -> None:
     }
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(parts)} (default: all)")
     args = parser.parse_args()
+    if args.release:
+        parts["release"] = lambda: release.measure(args.release.resolve())
     if unknown := set(args.parts) - set(parts):
         parser.error(f"there is no part {min(unknown)}")
     args.output.mkdir(parents=True, exist_ok=True)

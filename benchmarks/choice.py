@@ -10,7 +10,9 @@ import numpy as np
 import mpidnc
 from benchmarks.cases import Job, faded
 from benchmarks.timing import in_turn, median_ratio, timed, zgemm_rate
+from mpidnc.engine.batch import Batch, Powers
 from mpidnc.engine.iterative.conjugate_gradients import AT_ONCE
+from mpidnc.engine.policy.costs import Demand
 
 DECIBELS, VECTORS = (0, 4, 8), (1, 190)
 SLOW = 2  # seconds, from which a run is not repeated
@@ -50,7 +52,7 @@ class Race:
 
     def _least(self, method: str, y: np.ndarray) -> float:
         if method == "direct":
-            return self._plan(method)._analysed.receivers.latest.outline.flops.sum() / self._rate
+            return self._plan(method)._driver.latest.work.flops / self._rate
         return timed(self._run(method, y[:, :AT_ONCE].copy())) * (y.shape[1] // AT_ONCE) if y.shape[1] > AT_ONCE else 0
 
     def _run(self, method: str, y: np.ndarray) -> Callable[[], mpidnc.Reception]:
@@ -62,8 +64,8 @@ class Race:
             job = self._job
             self._plans[method] = plan = mpidnc.analyze(job.H, job.rrh_xy, job.user_xy, method=method)
             if method != "direct":
-                powers = plan._analysed.powers(job.noise_power[None], job.user_power[None])
-                plan._analysed.receivers.chooser.learn([powers.strengths(self._h)])
+                powers = Powers(job.noise_power[None], job.user_power[None])
+                plan._driver.choose(Demand(vectors=1), lambda: [Batch(self._h, powers)])
             if method == "iterative":
                 plan.receive(self._h[0], job.y[:, 0], job.noise_power, job.user_power)
         return self._plans[method]

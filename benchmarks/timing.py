@@ -82,4 +82,4 @@ def kernels() -> dict[str, str]:
 
 
 def ours_flops(job: Job) -> float:
-    return float(Ours(job, method="direct").plan._analysed.receivers.latest.outline.flops.sum())
+    return Ours(job, method="direct").plan._driver.latest.work.flops

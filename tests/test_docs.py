@@ -16,7 +16,6 @@ from commands import ROOT, python
 from files import dense_answer
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-PAGES_WITH_CHECKED_PATHS = [page for page in PAGES if page.name != "architecture.md"]
 ACTIVATED = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
 
 SOURCE_FOLDERS = ("benchmarks", "data", "docs", "examples", "jobs", "mpidnc", "tests", ".ci")
@@ -198,7 +197,7 @@ def defines(path, dotted_name):
 
 def test_the_paths_and_names_in_the_manual_exist():
     mentions = set()
-    for page in PAGES_WITH_CHECKED_PATHS:
+    for page in PAGES:
         text = page.read_text()
         mentions.update((page.name, path, name) for path, name in QUOTED_PATH.findall(text))
         mentions.update((page.name, path, "") for path in FULL_PATH.findall(text))

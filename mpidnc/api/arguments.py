@@ -71,7 +71,7 @@ def powers(
     *,
     may_be_zero: bool = False,
 ) -> Real:
-    """Return an argument as a read-only matrix of powers, with `count` columns.
+    """Return an argument as a matrix of powers, with `count` columns.
 
     `batch` is the shape of the snapshots' leading axes. The matrix has a row for each snapshot,
     or a single row if all snapshots have the same powers.
@@ -100,7 +100,7 @@ def powers(
         by_row = array.reshape(1, columns)
     else:
         by_row = np.broadcast_to(array, (*batch, columns)).reshape(math.prod(batch), columns)
-    return np.broadcast_to(by_row, (len(by_row), count))
+    return by_row if columns == count else np.broadcast_to(by_row, (len(by_row), count))
 
 
 def vectors(value: ArrayLike, name: str, count: int, batch: Shape = ()) -> tuple[Complex, Shape]:

@@ -1,26 +1,20 @@
-"""One snapshot's factors, for any number of vectors."""
+"""One snapshot whose factor is kept, so that any number of vectors can follow."""
 
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+import warnings
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mpidnc.api import arguments
-from mpidnc.api.analysed import Analysed
-from mpidnc.api.powers import WholePowers
-from mpidnc.arrays import Complex, Real, Reals
+from mpidnc.api.arguments import Shape
+from mpidnc.arrays import Complex, Reals
 from mpidnc.checks import require_finite
-from mpidnc.engine.accuracy.refinement import Solution
-from mpidnc.engine.direct.nested import Factor
+from mpidnc.engine.batch import Batch, Estimates, Powers, doubt_warning
+from mpidnc.engine.driver import Driver, Stream
 from mpidnc.engine.policy.costs import Demand
-from mpidnc.engine.policy.method import Scheme
-from mpidnc.engine.receiver import Receiver
-from mpidnc.engine.receivers import sample_of
-from mpidnc.engine.system import Scale
 from mpidnc.errors import AccuracyError
-from mpidnc.kernels.numbers import DOUBLE, SINGLE, Number
-from mpidnc.parallel.transfer import Transfer
+from mpidnc.kernels.numbers import SINGLE
 
 TOO_HARD = "the system is too ill-conditioned for double precision"
 BROKEN = f"{TOO_HARD}: a pivot is lost in rounding, or a number overflows"
@@ -28,97 +22,92 @@ STALLED = "the iteration has stalled, and there is too little memory to factor m
 NO_ROOM = "single precision misses its tolerance, and there is too little memory for double"
 TOO_LARGE = 'the answer overflows single precision; use precision="double"'
 
-Solve = Callable[[Receiver, Scale, Factor, Complex], tuple[Solution, Transfer]]
-
-
-class Factored(NamedTuple):
-    receiver: Receiver
-    scale: Scale
-    factor: Factor
-
 
 class Detector:
-    """What `Plan.factor` returns: the factors of one snapshot. They stay valid when the plan factors another."""
+    """What `Plan.factor` returns: the factor of one snapshot. It stays valid when the plan factors another.
 
-    def __init__(self, analysed: Analysed, h: Complex, powers: WholePowers, whitening: Any = None) -> None:
-        """With a `whitening` W, h is on the links of W H, and the noise is 1."""
+    Each method raises `AccuracyError` if its answer cannot be held to its tolerance.
+    """
+
+    def __init__(self, driver: Driver, h: Complex, powers: Powers, whitening: Any = None) -> None:
+        """Factor a snapshot. With a `whitening` matrix W, h is on the links of W H, and the noise is 1."""
+        self._driver = driver
+        self._h = h[None].copy()  # a fallback factors it again, and the caller may have changed its own by then
+        self._powers = powers
         self._whitening = whitening
-        self._analysed, self._h, self._powers, self._precision = analysed, h[None], powers, analysed.settings.number
-        self._scheme = analysed.receivers.scheme_for(analysed.demand, self._h, powers)
-        self._demand = Demand(0)  # all that has been asked of this snapshot
-        self._factors: dict[tuple[Scheme, Number], Factored] = {}
-        self._factored(self._scheme, self._precision, analysed.demand)
-        may_factor_again = self._scheme.split or self._precision == SINGLE
-        self._h = self._h[: 1 if may_factor_again else 0].copy()
+        self._stream = driver.keep(Batch(self._h, powers))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave the factor out of a copy, which factors the snapshot again at its first use."""
+        return vars(self) | {"_stream": Stream(self._stream.demand, kept={})}
 
     def detect(self, y: ArrayLike) -> Complex:
-        """x̂ = P^(1/2) H^H (H P H^H + D)^-1 y, with D the noise: N or N x T in, K or K x T out."""
+        """Estimate the users' symbols: x̂ = P^(1/2) H^H (H P H^H + D)^-1 y, where D is the noise.
 
-        def solve(receiver: Receiver, scale: Scale, factor: Factor, columns: Complex) -> tuple[Solution, Transfer]:
+        For y of N antennas, or of N x T, the result has K users, or K x T.
+        """
+        with self._driver.turn():
+            vectors, vector_axis = self._checked(y, "y", self._powers.noise.shape[1])
             if self._whitening is not None:
-                columns = (self._whitening @ columns[0])[None]
-            return receiver.system.detect(factor, columns, receiver.ports.take_y, scale), receiver.ports.give_x
-
-        return self._apply(solve, y, "y", self._analysed.links.shape[0], None)
+                vectors = (self._whitening @ vectors[0])[None]
+            demand = self._stream.demand.and_another_call(vectors.shape[2])
+            x_hat = self._solve(Batch(self._h, self._powers, vectors), demand).x_hat
+        assert x_hat is not None
+        return x_hat.reshape(x_hat.shape[1], *vector_axis)
 
     def precode(self, s: ArrayLike) -> Complex:
-        """The downlink signal (H P H^H + D)^-1 H P^(1/2) s: K or K x T in, N or N x T out. It is not normalized."""
+        """Return the downlink signal (H P H^H + D)^-1 H P^(1/2) s, which is not normalized.
 
-        def solve(receiver: Receiver, _: Scale, factor: Factor, columns: Complex) -> tuple[Solution, Transfer]:
-            return receiver.system.precode(factor, columns, receiver.ports.take_s), receiver.ports.give_omega
-
-        signal = self._apply(solve, s, "s", self._analysed.links.shape[1], self._powers.noise**-0.5)
-        return signal if self._whitening is None else np.asarray(self._whitening.conj().T @ signal, signal.dtype)
+        For s of K users, or of K x T, the result has N antennas, or N x T.
+        """
+        with self._driver.turn():
+            vectors, vector_axis = self._checked(s, "s", self._powers.user.shape[1])
+            demand = self._stream.demand.and_another_call(vectors.shape[2])
+            signal = self._solve(Batch(self._h, self._powers, vectors, is_downlink=True), demand).omega
+        assert signal is not None
+        signal = signal.reshape(signal.shape[1], *vector_axis)
+        if self._whitening is None:
+            return signal
+        return np.asarray(self._whitening.conj().T @ signal, signal.dtype)
 
     def mse(self) -> Reals:
-        """Each user's error variance, in (0, 1]. Its SINR is 1/mse - 1, and its unbiased symbol x̂ / (1 - mse)."""
-        with self._analysed.turn():
-            for receiver, _, factor in self._each_factor(self._demand._replace(needs_mse=True)):
-                mse, is_sure = receiver.system.mse(factor, receiver.ports.give_x)
-                if is_sure[0]:
-                    return np.array(mse[0], np.finfo(self._precision).dtype)
-        raise AccuracyError(BROKEN)
+        """Return each user's error variance, in (0, 1]. Its SINR is 1/mse - 1, and its unbiased symbol x̂ / (1 - mse).
 
-    def _apply(self, solve: Solve, given: ArrayLike, name: str, count: int, scale: Real | None) -> Complex:
-        team = self._analysed.team
-        with self._analysed.turn():
-            with team.agreement():
-                columns, tail = arguments.vectors(given, name, count)
-                require_finite(columns.reshape(count, *tail), name)
-            arguments.require_same(team, [len(tail), columns.shape[2]], f"the shape of {name}")
-            for factored in self._each_factor(self._demand.and_another_call(columns.shape[2])):
-                solution, give = solve(*factored, columns)
-                if solution.is_accurate[0]:
-                    answer = np.empty((1, give.target.size, columns.shape[2]), self._precision)
-                    give(solution.z, answer, scale)
-                    if self._precision == SINGLE and not np.isfinite(answer.view(np.float32)).all():
-                        raise AccuracyError(TOO_LARGE)
-                    return answer.reshape(give.target.size, *tail)
-        error, reason = solution.error[0], STALLED if self._scheme.split else TOO_HARD
-        raise AccuracyError(f"{reason}: the relative error may be {error:.0e}" if np.isfinite(error) else BROKEN)
-
-    def _each_factor(self, demand: Demand) -> Iterator[Factored]:
-        """In the plan's precision, after single in double, and after a stalled iteration with more links.
-
-        A snapshot of which so much is asked that it repays a factor of all links gets one.
+        The relative error of each value is at most 1e-6, or 1e-3 in single precision. A warning counts any users for
+        whom that could not be ensured.
         """
-        chooser, first = self._analysed.receivers.chooser, self._scheme
-        if first.split and not chooser.choose(demand, sample_of(self._h, self._powers)).split:
-            first = chooser.direct
-        for scheme in chooser.attempts(first):
-            factored = self._factored(scheme, self._precision, demand)
-            self._scheme, self._demand = scheme, demand
-            self._analysed.demand = demand
-            yield factored
-            if self._precision == SINGLE:
-                if not factored.receiver.has_room_for_double:
-                    raise AccuracyError(NO_ROOM)
-                yield self._factored(scheme, DOUBLE, demand)
+        with self._driver.turn():
+            demand = self._stream.demand._replace(needs_mse=True)
+            found = self._solve(Batch(self._h, self._powers, needs_mse=True), demand)
+        if found.users_in_doubt[0]:
+            warnings.warn(doubt_warning(found.users_in_doubt[0]), stacklevel=2)
+        assert found.mse is not None
+        return np.asarray(found.mse[0], np.finfo(self._driver.settings.number).dtype)
 
-    def _factored(self, scheme: Scheme, number: Number, demand: Demand) -> Factored:
-        if (scheme, number) not in self._factors:
-            receiver = self._analysed.receivers.of(scheme, demand)
-            scale = self._powers.scale(receiver.system)
-            factor = receiver.system.factor(self._h, receiver.ports.take_h, scale, number)
-            self._factors[scheme, number] = Factored(receiver, scale, factor)
-        return self._factors[scheme, number]
+    def _checked(self, given: ArrayLike, name: str, rows: int) -> tuple[Complex, Shape]:
+        """Return an argument as 1 x rows x T, and the shape of its axis T."""
+        team = self._driver.team
+        with team.agreement():
+            vectors, vector_axis = arguments.vectors(given, name, rows)
+            require_finite(vectors.reshape(rows, *vector_axis), name)
+        arguments.require_same(team, [len(vector_axis), vectors.shape[2]], f"the shape of {name}")
+        return vectors, vector_axis
+
+    def _solve(self, batch: Batch, demand: Demand) -> Estimates:
+        """Solve with the kept factors. The `demand` is all that has been asked of the snapshot, this call included."""
+        stream = Stream(demand, self._stream.kept, self._stream.method, self._stream.single)
+        found = self._driver.solve(batch, stream)
+        self._stream = stream  # only now, so that a demand which is refused for its memory does not last
+        if not found.solved[0]:
+            raise AccuracyError(self._reason_for_failure(found))
+        return found
+
+    def _reason_for_failure(self, found: Estimates) -> str:
+        if found.overflows[0]:
+            return TOO_LARGE
+        if self._driver.settings.number == SINGLE and not found.redone[0]:
+            return NO_ROOM
+        if found.mse is not None or not np.isfinite(found.error[0]):
+            return BROKEN
+        reason = STALLED if found.steps[0] else TOO_HARD
+        return f"{reason}: the relative error may be {found.error[0]:.0e}"

@@ -40,7 +40,7 @@ def run(args: argparse.Namespace, world: Team) -> Report:
     if world.size > 1:
         raise InputError("scale starts its own ranks; run it without mpiexec or srun in front")
     settings, launcher = settings_of(args), find_launcher(args.launcher)
-    for_detect = args.groups, _as_options(settings), settings.number
+    for_detect = args.groups, _as_options(settings), settings
     study = ScalingStudy(args.weak or args.input, args.ranks, args.repeats, launcher, *for_detect)
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that ranks end and scratch files go
     try:

@@ -1,1 +1,1 @@
-"""DNC itself: the analysis, the placement on ranks, the six steps, refinement, MSE and prediction."""
+"""The solver engine. `Driver` is its only door: it takes a `Batch` of snapshots and returns their `Estimates`."""

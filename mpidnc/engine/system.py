@@ -4,6 +4,8 @@ With G = D^(-1/2) Ĥ P^(1/2), the detector is the solution of one joint system:
 
     [ I    G ] [ D^(1/2) ω ]   [ D^(-1/2) y ]
     [ G^H  -I] [     x̂     ] = [     0      ]
+
+On the downlink the right-hand side is [0; s], and ω = Â^-1 Ĥ P^(1/2) s is the precoded signal.
 """
 
 from functools import partial
@@ -11,84 +13,123 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpidnc.arrays import Index, Mask, Offset, Real
+from mpidnc.arrays import Real
 from mpidnc.engine.accuracy.mse import user_mse
 from mpidnc.engine.accuracy.refinement import Refinement, Solution
 from mpidnc.engine.accuracy.single import Safeguards
-from mpidnc.engine.direct.nested import Factor, NestedSolver
-from mpidnc.engine.iterative.conjugate_gradients import Solver
-from mpidnc.kernels.numbers import DOUBLE, SINGLE, Blocks, Number, plain_of
-from mpidnc.parallel.transfer import Transfer
+from mpidnc.engine.analysis.ordering import order_unknowns
+from mpidnc.engine.analysis.topology import Topology
+from mpidnc.engine.batch import Batch, Estimates, Powers
+from mpidnc.engine.direct.nested import NestedSolver
+from mpidnc.engine.interface import Factored, Solver
+from mpidnc.engine.iterative.all_links import spread_links
+from mpidnc.engine.iterative.conjugate_gradients import IterativeSolver
+from mpidnc.engine.policy.method import Method
+from mpidnc.engine.ports import CallerArrays
+from mpidnc.engine.settings import SolverSettings, Tolerance
+from mpidnc.kernels.numbers import SINGLE, Number, plain_of
+from mpidnc.parallel.stopwatch import timed
+from mpidnc.parallel.team import Team
 
-
-class Owned(NamedTuple):
-    """The antennas, users or links that a rank owns, and their rows in its arrays."""
-
-    numbers: Index
-    rows: Index
+ANTENNA, USER = 1, -1  # their signs on the diagonal
 
 
 class Scale(NamedTuple):
-    """Each has a row for each snapshot, or one for all."""
+    """The factors that some powers call for. Each has a row for each snapshot, or one for all."""
 
+    powers: Powers
     rows: Real  # D^(-1/2) and P^(1/2)
-    entries: Real  # from the links' h to the matrix's entries
-
-    def of(self, snapshots: Offset) -> "Scale":
-        return self if len(self.rows) == 1 else Scale(self.rows[snapshots], self.entries[snapshots])
+    entries: Real  # from each link's h to its entry of the matrix
 
 
 class JointSystem:
-    """One rank's share of the system. Its n rows are the unknowns that it owns, and the others that it needs."""
+    """One rank's share of the joint system, solved by one method. It is collective throughout."""
 
-    def __init__(self, solver: Solver, antennas: int) -> None:
-        self.solver, self.team = solver, solver.team
-        own = self.solver.fronts
-        self.size = len(own.unknown)
-        self.links = Owned(own.entry_edge, np.arange(len(own.entry_edge), dtype=np.int32))
-        self._is_own = {sign: own.diagonal == sign for sign in (1, -1)}
+    def __init__(self, method: Method, arrays: CallerArrays) -> None:
+        """Build the method's solver. The caller frees its `teams`."""
+        self.method = method
+        self._nested = NestedSolver(method.layout, method.team)
+        self.solver = _solver_for(method, self._nested)
+        self.teams = self._nested.teams
+        self.fronts = self.solver.local.fronts
+        self.ports = arrays.connect(self.fronts, self._nested.team)
+        self._is_own = {sign: self.fronts.diagonal == sign for sign in (ANTENNA, USER)}
+        self._counters = method.team.counters
+        self._scale: Scale | None = None
 
-        def among(rows: Mask, first: int) -> Owned:
-            return Owned(own.unknown[rows] - np.int32(first), np.flatnonzero(rows).astype(np.int32))
+    def factorize(self, batch: Batch, number: Number) -> Factored:
+        """Form G for the batch's snapshots, in this number type, and factor it."""
+        with timed(self._counters, "factor"):
+            scale = self._scale_for(batch.powers)
+            operator = self.solver.new_operator(len(batch.h), number)
+            self.ports.take_h(batch.h[:, :, None], operator.entries, scale.entries)
+            return Factored(self.solver, operator, self.solver.factor(operator), scale.rows)
 
-        self.antennas, self.users = among(self._is_own[1], 0), among(self._is_own[-1], antennas)
-        is_user = own.unknown >= antennas
-        self.held_antennas, self.held_users = among(~is_user, 0), among(is_user, antennas)
+    def estimate(self, factored: Factored, batch: Batch, tolerance: Tolerance, found: Estimates) -> None:
+        """Solve for all that the batch asks, check each answer against the tolerance, and write both to `found`."""
+        with timed(self._counters, "detect"):
+            found.solved[:] = True
+            if batch.vectors is not None:
+                if batch.is_downlink:
+                    wanted = ANTENNA
+                    load = partial(self.ports.take_s, batch.vectors)
+                else:
+                    wanted = USER
+                    load = partial(self.ports.take_y, batch.vectors, scale=factored.row_scale)
+                is_single = plain_of(factored.operator.number) == SINGLE
+                guards = Safeguards(factored.operator, wanted) if is_single else None
+                refinement = Refinement(factored, batch.vectors.shape[2], tolerance.estimate)
+                self._give(refinement.run(load, self._is_own[wanted], guards), batch.powers, found)
+            if found.mse is not None and found.solved.any():
+                self._give_mse(factored, tolerance.mse, found.mse, found)
 
-    def scale(self, noise_power: Real, user_power: Real) -> Scale:
-        """From the powers of the `held_antennas` and the `held_users`: a row for each snapshot, or one for all."""
-        rows = np.empty((max(len(noise_power), len(user_power)), self.size))
-        rows[:, self.held_antennas.rows] = 1 / np.sqrt(noise_power)
-        rows[:, self.held_users.rows] = np.sqrt(user_power)
-        return Scale(rows, self.solver.local.entry_scale(rows))
+    def _give(self, solution: Solution, powers: Powers, found: Estimates) -> None:
+        found.solved[:] = solution.is_accurate
+        found.residual[:] = solution.residual
+        found.error[:] = solution.error
+        found.steps[:] = 0 if self.method.is_direct else solution.steps
+        if found.x_hat is not None:
+            self.ports.give_users(solution.z, found.x_hat)
+        if found.omega is not None:
+            self.ports.give_antennas(solution.z, found.omega)
+            with np.errstate(over="ignore", invalid="ignore"):
+                found.omega *= powers.noise[:, :, None] ** -0.5
 
-    def unit_scale(self) -> Scale:
-        return self.scale(np.ones((1, 1)), np.ones((1, 1)))
+    def _give_mse(self, factored: Factored, bound: float, mse: Real, found: Estimates) -> None:
+        assert self.method.is_direct, "the MSE needs a factor of all links"
+        users = np.flatnonzero(self._is_own[USER]).astype(np.int32)
+        own = user_mse(self._nested, factored, users, bound)
+        by_row = np.empty((len(mse), len(self.fronts.unknown)))
+        by_row[:, users] = own.values
+        self.ports.give_users.reals(by_row, mse)
+        found.solved &= own.is_accurate
+        found.users_in_doubt[:] = own.left_in_doubt
 
-    def factor(self, h: Blocks, take_h: Transfer, scale: Scale, number: Number = DOUBLE) -> Factor:
-        """`take_h` brings this rank's `links` out of h, which is snapshots x all links, or x a slice of them."""
-        matrix = self.solver.local.new_factor(len(h), number)
-        take_h(h[:, :, None], matrix.entries, scale.entries)
-        return self.solver.factor(matrix)
+    def _scale_for(self, powers: Powers) -> Scale:
+        """Return the scale for these powers. The latest is kept, since the batches of an epoch share their powers."""
+        if self._scale is None or self._scale.powers is not powers:
+            rows = np.empty((max(len(powers.noise), len(powers.user)), len(self.fronts.unknown)))
+            self.ports.take_noise.reals(1 / np.sqrt(powers.noise), rows)
+            self.ports.take_power.reals(np.sqrt(powers.user), rows)
+            self._scale = None  # its memory can serve the new one
+            self._scale = Scale(powers, rows, self.solver.local.entry_scale(rows))
+        return self._scale
 
-    def detect(self, factor: Factor, y: Blocks, take_y: Transfer, scale: Scale) -> Solution:
-        """`take_y` brings this rank's `antennas` out of y (snapshots x antennas x T). The next call overwrites z."""
-        return self._solve(factor, y, take_y, scale.rows, -1)
 
-    def precode(self, factor: Factor, s: Blocks, take_s: Transfer) -> Solution:
-        """The right-hand side [0; s] leaves D^(1/2) Â^-1 Ĥ P^(1/2) s in the antennas' rows."""
-        return self._solve(factor, s, take_s, None, 1)
+def _solver_for(method: Method, nested: NestedSolver) -> Solver:
+    """Return the solver of a method, whose factored links `nested` solves."""
+    if method.split is None:
+        return nested
+    run_of = method.ordering.run_of
+    owner = method.placement.owners(run_of)
+    links = spread_links(method.topology, method.split.is_strong, nested.fronts, owner, run_of, nested.team)
+    return IterativeSolver(nested, links, method.split, method.topology.antennas)
 
-    def mse(self, factor: Factor, give: Transfer) -> tuple[Real, Mask]:
-        """Snapshots x the users that `give` takes the `users` to, and as `user_mse`. It overwrites the last z."""
-        assert isinstance(self.solver, NestedSolver)
-        found = user_mse(self.solver, factor, self.users.rows)
-        by_row = np.empty((len(found.values), self.size))
-        by_row[:, self.users.rows] = found.values
-        return give.reals(by_row, np.empty((len(by_row), give.target.size))), found.is_accurate
 
-    def _solve(self, factor: Factor, given: Blocks, take: Transfer, scale: Real | None, sign: int) -> Solution:
-        """The wanted rows are those of this sign."""
-        guards = Safeguards(self.solver, factor, sign) if plain_of(factor.number) == SINGLE else None
-        refinement = Refinement(self.solver, factor, given.shape[2])
-        return refinement.solve(partial(take, given, scale=scale), self._is_own[sign], guards)
+def direct_system(topology: Topology, settings: SolverSettings | None = None, team: Team | None = None) -> JointSystem:
+    """Build the direct method's system with no driver around it, in order to time or to test its parts."""
+    settings = settings or SolverSettings()
+    team = team or Team()
+    arrays = CallerArrays(topology, team, in_slices=False)
+    ordering = order_unknowns(arrays.own_topology, settings, team)
+    return JointSystem(Method(arrays.own_topology, arrays.link_count, ordering, settings.mode, team, team.size), arrays)

@@ -42,6 +42,8 @@ def _by_rank(buffer: Buffer, counts: Counts) -> list[Buffer]:
 
 
 class MpiTeam(Team):
+    uses_mpi = True
+
     def __init__(self, comm: object = MPI.COMM_WORLD, counters: Counters | None = None) -> None:
         super().__init__(counters)
         if not isinstance(comm, MPI.Intracomm) or comm == MPI.COMM_NULL:

@@ -26,6 +26,7 @@ class Team:
 
     rank = 0
     size = 1
+    uses_mpi = False
 
     def __init__(self, counters: Counters | None = None) -> None:
         self.counters: Counters = defaultdict(float) if counters is None else counters
@@ -54,9 +55,9 @@ class Team:
 
     def any(self, *flags: bool) -> list[bool]:
         """For each flag, whether any rank has it set."""
-        buffer = np.array(flags, np.uint8)
-        self.maximum(buffer)
-        return [bool(flag) for flag in buffer]
+        if self.size == 1:  # this saves a small snapshot a per cent of its time
+            return [bool(flag) for flag in flags]
+        return [bool(flag) for flag in self.any_of(np.array(flags))]
 
     def any_of(self, flags: Mask) -> Mask:
         """Tell for each entry of an array whether any rank has it set."""

@@ -16,8 +16,9 @@ from mpidnc.radio.network import Network
 from mpidnc.radio.propagation import PathLoss, draw_user_power
 from mpidnc.radio.space import Space
 from mpidnc.readers.sites.columns import ColumnNames
-from mpidnc.readers.sites.site_list import Sites, file_of, read_sites, read_user_sites
+from mpidnc.readers.sites.site_list import Sites, read_sites, read_user_sites
 from mpidnc.scenario.options import DEFAULT_DENSITY, Scenario
+from mpidnc.storage.identity import file_of
 
 NOISE_POWER = 1.0  # N0 is the unit of power
 OUT_OF_REACH = 50e3  # metres; most users this far from every RRH suggest a mistake in a list

@@ -1,65 +1,74 @@
 """The MMSE system of a setup, as the engine takes it."""
 
-import warnings
-
 import numpy as np
-from scipy import sparse
 
-from mpidnc.api.batches import Reception
-from mpidnc.api.plan import analyze, factor_flops, solve_flops
 from mpidnc.arrays import Complex, Mask, Real
+from mpidnc.engine.analysis.topology import Topology
+from mpidnc.engine.batch import Batch, Estimates, Powers
+from mpidnc.engine.driver import Driver, Stream
+from mpidnc.engine.policy.costs import Demand
+from mpidnc.engine.settings import SolverSettings
 from mpidnc.errors import InputError
 from mpidnc.parallel.hosts import HostShare
+from mpidnc.parallel.team import Team
 from mpidnc.radio.estimation import Knowledge
 from mpidnc.radio.whitening import whitener
 from mpidnc.simulation.flops import MULTIPLY_ADD, Flops, whitening_flops
 
-Positions = tuple[Real, Real]  # of the RRHs and the users
-
 
 class WhitenedSystem:
-    """G = W Ĥ on the `kept` links, or G^H, as the engine takes it. W whitens the errors and the other links."""
+    """The system of G = W Ĥ on the `kept` links, or of G^H. W whitens the estimation errors and the other links.
+
+    Its methods take channel estimates h on all simulated links, as snapshots x links x A.
+    """
 
     def __init__(
         self,
         knowledge: Knowledge,
         kept: Mask,
-        positions: Positions,
+        positions: tuple[Real, Real],
         *,
         transposed: bool,
-        share: HostShare | None = None,
+        share: HostShare,
     ) -> None:
-        self.users_in_doubt = 0
-        gains, antennas = knowledge.gains, knowledge.antennas
+        """Analyse the system, and refuse it if it would not fit in this rank's `share` of the memory.
+
+        The `positions` are those of the RRHs and those of the users.
+        """
         self.whitening = whitener(knowledge.noise_beside(kept))
-        self._kept, self._rrh, self._transposed = np.flatnonzero(kept), gains.rrh[kept], transposed
-        rows = np.repeat(self._rrh * antennas, antennas) + np.tile(np.arange(antennas, dtype=np.int32), len(self._rrh))
-        columns = np.repeat(gains.user[kept], antennas)
-        row_xy, column_xy = np.repeat(positions[0], antennas, axis=0), positions[1]
+        self.users_in_doubt = 0  # whose MSE the engine's limit on flops has left unchecked, over all calls
+        self._kept = np.flatnonzero(kept)
+        self._rrh = knowledge.gains.rrh[kept]
+        self._transposed = transposed
+
+        antennas = knowledge.antennas
+        rrh_xy, user_xy = positions
+        rows = (self._rrh[:, None] * antennas + np.arange(antennas)).ravel().astype(np.int32)
+        columns = np.repeat(knowledge.gains.user[kept], antennas).astype(np.int32)
+        row_xy = np.repeat(rrh_xy, antennas, axis=0)
+        column_xy = user_xy
         if transposed:
-            rows, columns, row_xy, column_xy = columns, rows, column_xy, row_xy
-        self._order = np.argsort(rows, kind="stable")  # that of the plan's links
-        pattern = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(len(row_xy), len(column_xy)))
-        self.plan = analyze(pattern, row_xy, column_xy, method="direct")
+            rows, columns = columns, rows
+            row_xy, column_xy = column_xy, row_xy
+        self._order = np.argsort(rows, kind="stable")  # of the engine's links, which go row by row
+        topology = Topology(len(row_xy), len(column_xy), rows[self._order], columns[self._order], row_xy, column_xy)
+        self._powers = Powers.of_one(topology.antennas, topology.users)
+        self._driver = Driver(topology, SolverSettings(method="direct"), Team(), share, where="a setup")
+        self._driver.expect(Demand(vectors=1))
 
     def detect(self, h: Complex, y: Complex) -> Complex:
-        return self._receive(h, y).x_hat
-
-    def _receive(self, h: Complex, y: Complex, *, mse: bool = False) -> Reception:
-        """y is the same in all snapshots."""
-        g = np.einsum("lab,slb->sla", self.whitening[self._rrh], h.take(self._kept, axis=1))
-        g = g.reshape(len(h), -1).take(self._order, axis=1)
-        with warnings.catch_warnings(action="ignore", category=UserWarning):
-            values = g.conj() if self._transposed else g
-            out = self.plan.receive(values, np.broadcast_to(y, (len(h), *y.shape)), 1.0, mse=mse)
-        if np.isnan(out.x_hat).any() or (out.mse is not None and np.isnan(out.mse).any()):
-            raise InputError("a snapshot is too ill-conditioned for double precision; lower --snr-db")
-        return out
+        """Return the estimates for vectors y that are the same in all snapshots."""
+        vectors = np.broadcast_to(np.ascontiguousarray(y), (len(h), *y.shape))
+        found = self._solve(Batch(self._whitened(h), self._powers, vectors), vectors=y.shape[1])
+        assert found.x_hat is not None
+        return found.x_hat
 
     def mse(self, h: Complex) -> Real:
-        """Return each user's error variance under the noise that W whitens: snapshots x users."""
-        rrhs, antennas, _ = self.whitening.shape
-        return np.asarray(self._receive(h, np.zeros((rrhs * antennas, 1), complex), mse=True).mse)
+        """Return each user's error variance under the noise that W whitens, as snapshots x users."""
+        found = self._solve(Batch(self._whitened(h), self._powers, needs_mse=True), vectors=1)
+        self.users_in_doubt += int(found.users_in_doubt.sum())
+        assert found.mse is not None
+        return found.mse
 
     def flops(self, symbols: int) -> Flops:
         """Count the whitening of the links, the factorization, and each symbol's whitening and substitution.
@@ -67,8 +76,21 @@ class WhitenedSystem:
         The solver passes over the links twice, and the estimates need only one pass. The other gives the antennas'
         unknowns for the residual check, and no receiver is charged for such a check.
         """
+        assert self._driver.latest is not None
+        work = self._driver.latest.work
         whitening = whitening_flops(self.whitening.shape[-1])
-        factoring = factor_flops(self.plan)
-        substitution = solve_flops(self.plan) - MULTIPLY_ADD * len(self._order)
+        substitution = work.solve_flops - MULTIPLY_ADD * len(self._order)
         per_symbol = len(np.unique(self._rrh)) * whitening + substitution
-        return Flops(factoring, len(self._rrh) * whitening + factoring + symbols * per_symbol)
+        return Flops(work.flops, len(self._rrh) * whitening + work.flops + symbols * per_symbol)
+
+    def _whitened(self, h: Complex) -> Complex:
+        """Return the matrix's values on the engine's links, as snapshots x links."""
+        g: Complex = np.einsum("lab,slb->sla", self.whitening[self._rrh], h.take(self._kept, axis=1))
+        g = g.reshape(len(h), -1).take(self._order, axis=1)
+        return g.conj() if self._transposed else g
+
+    def _solve(self, batch: Batch, vectors: int) -> Estimates:
+        found = self._driver.solve(batch, Stream(Demand(vectors, len(batch.h), batch.needs_mse)))
+        if not found.solved.all():
+            raise InputError("a snapshot is too ill-conditioned for double precision; lower --snr-db")
+        return found

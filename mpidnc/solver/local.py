@@ -44,8 +44,6 @@ class LocalSolver:
         self._stack, self._scratch, self._vectors = Room(), Room(), Room()
         self._spare: list[Room] = []
         self.is_local = np.arange(len(fronts.unknown)) < fronts.first[count]  # all its links are here
-        self.flops = float(fronts.flops.sum())
-        self.typical_front = float(fronts.flops @ (fronts.pivots + fronts.boundary_size)) / max(self.flops, 1)
 
     def workspace(self, factor: LocalFactor, count: int, room: Room | None = None) -> Blocks:
         """Two arrays for `count` vectors. Unless they have a `room` of their own, the next call overwrites them."""

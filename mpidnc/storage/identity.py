@@ -33,6 +33,12 @@ def with_file_identities(options: Mapping[str, object]) -> dict[str, object]:
     return {name: _identity(name, value) if isinstance(value, Path) else value for name, value in options.items()}
 
 
+def file_of(path: Path) -> Path:
+    """Return the file that holds a site list, whose name may have the form FILE:VARIABLE."""
+    file, _, _ = str(path).rpartition(":")
+    return Path(file) if not os.path.lexists(path) and os.path.lexists(file) else path
+
+
 def _identity(option: str, path: Path) -> FileIdentity:
     """Outputs must be one place, and inputs may also be copies on the hosts' own disks.
 
@@ -46,10 +52,12 @@ def _identity(option: str, path: Path) -> FileIdentity:
         if option in OUTPUTS:
             return FileIdentity(label, frozenset(names))
         refresh(path)
-        if path.is_file():  # reading a pipe would empty it
-            with path.open("rb") as file:
+        stored = file_of(path) if option in SITE_LISTS else path
+        if stored.is_file():  # reading a pipe would empty it
+            with stored.open("rb") as file:
                 if option in SITE_LISTS:
                     digest = hashlib.file_digest(file, "sha256").hexdigest()
-                    return FileIdentity(f"{label} (SHA-256 {digest[:12]})", frozenset([digest]))
+                    variable = str(path).removeprefix(str(stored))
+                    return FileIdentity(f"{label} (SHA-256 {digest[:12]})", frozenset([digest + variable]))
                 names.add(f"{path.stat().st_size} bytes from {hashlib.sha256(file.read(SAMPLE_BYTES)).hexdigest()}")
     return FileIdentity(label, frozenset(names))

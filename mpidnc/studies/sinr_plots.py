@@ -6,7 +6,7 @@ import numpy as np
 
 from mpidnc.radio.quality import SinrDistribution
 from mpidnc.studies.figures import new_figure
-from mpidnc.workflows.evaluate.run import SinrMap
+from mpidnc.workflows.evaluate.totals import SinrMap
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

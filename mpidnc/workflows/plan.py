@@ -1,16 +1,17 @@
 """What detecting an epoch will take, from its analysis and the strengths of its links."""
 
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from mpidnc.arrays import Mask
+from mpidnc.engine.analysis.sides import settle
 from mpidnc.engine.analysis.topology import Topology
-from mpidnc.engine.policy.chooser import Chooser
 from mpidnc.engine.policy.costs import Demand
 from mpidnc.engine.policy.memory import rank_memory
-from mpidnc.engine.settings import SolverSettings, settle
+from mpidnc.engine.settings import SolverSettings
 from mpidnc.errors import InputError
 from mpidnc.parallel.team import Team
 from mpidnc.planning.calibration import measure_machine
@@ -18,14 +19,14 @@ from mpidnc.planning.prediction import Prediction, predict
 from mpidnc.planning.workload import iteration_load
 from mpidnc.solver.fronts import Fronts
 from mpidnc.storage.snapshots import SnapshotFile
-from mpidnc.workflows.epochs import EpochPowers, largest_epoch, place_of, topology_of
+from mpidnc.workflows.epochs import epoch_driver, first_snapshots, largest_epoch, powers_of
 
 MOST_RANKS = 16384
 
 
 @dataclass(frozen=True)
 class BlockStatistics:
-    """Fronts of one kind. A block's size counts its dense pivots."""
+    """The figures of the fronts of one kind. A block's size counts its dense pivots."""
 
     count: int
     mean_size: float
@@ -35,6 +36,8 @@ class BlockStatistics:
 
 @dataclass(frozen=True)
 class EpochPlan:
+    """What `plan` reports. The fields are the keys of its JSON."""
+
     epoch: int
     antennas: int
     users: int
@@ -57,57 +60,67 @@ class EpochPlan:
 def plan_epoch(
     path: Path, number: int | None, settings: SolverSettings, ranks: int, latency: float, bandwidth: float
 ) -> tuple[Topology, Fronts, EpochPlan]:
-    """The method, the tree and the placement are those of `detect --groups 1` on this many ranks, given the memory."""
+    """Plan an epoch as `detect --groups 1` would solve it on so many ranks, if they had the memory.
+
+    Return the factored links, their fronts and the plan. Without a `number`, the largest epoch is taken.
+    """
     if ranks > MOST_RANKS:
         raise InputError(f"--ranks is {ranks:,}; the most is {MOST_RANKS:,}")
     with SnapshotFile(path) as source:
-        numbers = [int(shape.name) for shape in source.shapes]
-        if number is not None and number not in numbers:
-            raise InputError(f"{path}: has no epochs/{number}; its epochs run from {numbers[0]} to {numbers[-1]}")
-        index = largest_epoch(source) if number is None else numbers.index(number)
-        epoch = source.epoch(index)
-        shape, chooser = (
-            epoch.shape,
-            Chooser(topology_of(epoch), settings, Team(), place_of(source, epoch), ranks=ranks),
-        )
-        scheme = chooser.choose(Demand(shape.vectors), EpochPowers(epoch, Team()).sample)
-    topology, ordering, placement, split = scheme.factored, scheme.ordering, scheme.placement, scheme.split
-    fronts, settings, steps = (
-        ordering.fronts(topology),
-        settle(topology, settings, ranks),
-        round(split.steps if split else 0),
-    )
-    memory = rank_memory(fronts, placement, shape.vectors, settings.number, shape.links if split else 0).astype(int)
-    iteration = iteration_load(scheme.topology, ordering.run_of, placement, steps) if split else None
+        epoch = source.epoch(_index_of(source, number))
+        shape = epoch.shape
+        driver = epoch_driver(source, epoch, settings, Team(), share=None, vectors=shape.vectors, ranks=ranks)
+        method = driver.choose(Demand(shape.vectors), partial(first_snapshots, epoch, powers_of(epoch), Team()))
+
+    topology = method.factored_links
+    run_of = method.ordering.run_of
+    fronts = method.ordering.fronts(topology)
+    settings = settle(topology, settings, ranks)
+    steps = 0 if method.split is None else round(method.split.steps)
+    iterated_links = 0 if method.is_direct else shape.links
+    memory = rank_memory(fronts, method.placement, shape.vectors, settings.number, iterated_links).astype(int)
+    iteration = None if method.is_direct else iteration_load(method.topology, run_of, method.placement, steps)
     machine = measure_machine(latency, bandwidth, settings.number)
-    predicted, rank_flops = predict(fronts, ordering.run_of, placement, shape.vectors, machine, iteration)
-    return (
-        topology,
-        fronts,
-        EpochPlan(
-            epoch=numbers[index],
-            antennas=shape.antennas,
-            users=shape.users,
-            links=shape.links,
-            method=scheme.method,
-            factored_links=len(topology.link_rrh),
-            steps=steps,
-            side=settings.side,
-            cell_sizes=settings.cell_sizes,
-            borders=[
-                _blocks(fronts, ~fronts.is_leaf & (fronts.depth == depth)) for depth in range(1, fronts.depth.max())
-            ],
-            clusters=_blocks(fronts, fronts.is_leaf),
-            flops=float(fronts.flops.sum()),
-            critical_path_flops=fronts.critical_path_flops,
-            rank_flops=rank_flops.tolist(),
-            memory_bytes=int(memory.max()),
-            rank_memory_bytes=memory.tolist(),
-            predicted=predicted,
-        ),
+    predicted, rank_flops = predict(fronts, run_of, method.placement, shape.vectors, machine, iteration)
+
+    layers = range(1, fronts.depth.max())
+    plan = EpochPlan(
+        epoch=int(shape.name),
+        antennas=shape.antennas,
+        users=shape.users,
+        links=shape.links,
+        method=method.name,
+        factored_links=len(topology.link_rrh),
+        steps=steps,
+        side=settings.side,
+        cell_sizes=settings.cell_sizes,
+        borders=[_statistics(fronts, ~fronts.is_leaf & (fronts.depth == layer)) for layer in layers],
+        clusters=_statistics(fronts, fronts.is_leaf),
+        flops=float(fronts.flops.sum()),
+        critical_path_flops=fronts.critical_path_flops,
+        rank_flops=rank_flops.tolist(),
+        memory_bytes=int(memory.max()),
+        rank_memory_bytes=memory.tolist(),
+        predicted=predicted,
     )
+    return topology, fronts, plan
 
 
-def _blocks(fronts: Fronts, chosen: Mask) -> BlockStatistics:
+def _index_of(source: SnapshotFile, number: int | None) -> int:
+    """Return the place in the file of the epoch with this number."""
+    if number is None:
+        return largest_epoch(source)
+    numbers = [int(shape.name) for shape in source.shapes]
+    if number not in numbers:
+        raise InputError(f"{source.path}: has no epochs/{number}; its epochs run from {numbers[0]} to {numbers[-1]}")
+    return numbers.index(number)
+
+
+def _statistics(fronts: Fronts, chosen: Mask) -> BlockStatistics:
     sizes = fronts.pivots[chosen]
-    return BlockStatistics(len(sizes), float(sizes.mean()), int(sizes.max()), float(np.sum(fronts.flops[chosen])))
+    return BlockStatistics(
+        count=len(sizes),
+        mean_size=float(sizes.mean()),
+        largest=int(sizes.max()),
+        flops=float(np.sum(fronts.flops[chosen])),
+    )

@@ -8,9 +8,7 @@ from networks import assert_close, dense_formula, dense_mse, dense_qr, geometric
 from scipy import sparse, special
 
 import mpidnc
-from mpidnc.engine import receiver
-from mpidnc.engine.policy.costs import Demand
-from mpidnc.kernels.numbers import DOUBLE, lanes_of
+from mpidnc.engine.policy import lanes
 from mpidnc.radio.modulation import constellation
 
 N, K = 90, 70
@@ -32,7 +30,7 @@ def matrix(plan, h):
 
 @pytest.mark.parametrize(("precision", "tolerance"), [("double", 1e-10), ("single", 1e-4)])
 def test_any_count_of_snapshots_gives_the_dense_formula(register_bits, monkeypatch, rng, H, precision, tolerance):
-    monkeypatch.setattr(receiver, "BATCH_BYTES", 1 << 20)
+    monkeypatch.setattr(lanes, "GROUP_BYTES", 1 << 20)
     plan = mpidnc.analyze(H, precision=precision)
     for count in 0, 1, 2, 3, 7, 16, 41:
         h, y = H.data * complex_normal(rng, count, H.nnz), complex_normal(rng, count, N, 3)
@@ -44,13 +42,6 @@ def test_any_count_of_snapshots_gives_the_dense_formula(register_bits, monkeypat
             assert_close(out.x_hat[s], dense_formula(matrix(plan, h[s]), y[s], noise[s], power), tolerance)
             expected = dense_mse(matrix(plan, h[s]).multiply(power**0.5), noise[s])
             np.testing.assert_allclose(out.mse[s], expected, rtol=30 * tolerance)
-
-
-def test_lanes_are_taken_where_they_pay_and_fit(H):
-    receivers = mpidnc.analyze(H)._analysed.receivers
-    choose = receivers.of(receivers.latest, Demand(14)).batching
-    assert lanes_of(choose(64, 14, 1e9).number) > 1
-    assert choose(1, 14, 1e9).number == choose(64, 14, 1e5).number == DOUBLE
 
 
 def test_leading_axes_are_kept_and_any_layout_or_type_goes_in(rng, H):

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from commands import MPIEXEC, ROOT, program, python
 
@@ -26,6 +27,7 @@ REFUSED = [
     (f"{SMALL} --sead 1", f"{SMALL} --sead 1", "error: unrecognized arguments: --sead"),
     ("", SMALL, "error: on rank 0: the following arguments are required"),
     (f"{SITES} sites.csv", f"{SITES} moved.csv", "--sites is 'sites.csv' (SHA-256"),
+    (f"{SITES} a.npz:xy", f"{SITES} a.npz:moved", "--sites is 'a.npz:xy' (SHA-256"),
     (SMALL, f"{DETECT} out.h5", "the command is 'simulate' on rank 0, but 'detect' on rank 1"),
     (f"{DETECT} out.h5", f"{DETECT} other.h5", "--output is 'out.h5' on rank 0, but 'other.h5' on rank 1"),
     (f"{DETECT} out.h5", f"{DETECT} out.h5 --mse", "--mse is False on rank 0, but True on rank 1"),
@@ -38,6 +40,7 @@ ACCEPTED = [
     (f"{SMALL} --snr-db 80", f"{STUDY} --receivers=MR --seed 0 --rrhs=6"),
     (f"{SMALL} --sweep snr-db=70,80", f"{SMALL} --sweep snr_db=8e1,70"),
     (f"{SITES} sites.csv", f"{SITES} local/sites.csv"),
+    (f"{SITES} a.npz:xy", f"{SITES} local/a.npz:xy"),
     (f"{DETECT} out.h5 --llr", "detect ./net.h5 --output local/../out.h5 --mse --llr --force --side auto"),
     (f"{DETECT} out.h5", "detect --force local/net.h5 -o out.h5"),
 ]
@@ -52,7 +55,9 @@ def outcomes(tmp_path_factory):
     (folder / "sites.csv").write_text("x,y\n0,0\n500,0\n0,700\n")
     (folder / "moved.csv").write_text("x,y\n0,0\n500,0\n0,800\n")
     (folder / "local").mkdir()
-    for name in ("net.h5", "sites.csv"):
+    xy = np.array([[0, 0], [500, 0], [0, 700], [900, 900.0]])
+    np.savez(folder / "a.npz", xy=xy, moved=xy + 50)
+    for name in ("net.h5", "sites.csv", "a.npz"):
         shutil.copy(folder / name, folder / "local")
     cases = [case[:2] for case in REFUSED + ACCEPTED]
     run = python("-m", "mpi4py", ROOT / "tests/programs/line_for_each_rank.py", json.dumps(cases), ranks=2, cwd=folder)

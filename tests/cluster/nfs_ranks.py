@@ -17,7 +17,7 @@ from mpi4py import MPI
 from networks import assert_close
 
 from mpidnc.cli.main import main
-from mpidnc.engine import receiver
+from mpidnc.engine.policy import lanes
 from mpidnc.kernels import _table
 from mpidnc.parallel.team import Team
 from mpidnc.storage.partial.writer import ResultWriter
@@ -177,6 +177,6 @@ def third():
 
 assert len(set(world.allgather(Path.cwd().stat().st_dev))) == 2, "the ranks are not on two NFS clients"
 sys.stdout.reconfigure(line_buffering=True)
-checkpoint.COMMIT_SECONDS = receiver.BATCH_BYTES = 0
+checkpoint.COMMIT_SECONDS = lanes.GROUP_BYTES = 0
 _table.use_registers(128)  # batches of two snapshots
 {"first": first, "second": second, "third": third}[sys.argv[1]]()

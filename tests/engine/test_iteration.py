@@ -12,9 +12,9 @@ from networks import assert_close, awkward, dense_formula, dense_mse, dense_qr, 
 from scipy import sparse
 
 import mpidnc
-from mpidnc.api import analysed
+from mpidnc.api import plan as plan_module
 from mpidnc.engine.iterative import conjugate_gradients as iteration
-from mpidnc.engine.policy import chooser as method
+from mpidnc.engine.policy import chooser, ladder
 from mpidnc.parallel.hosts import HostShare
 
 N, K = 420, 380
@@ -47,8 +47,13 @@ def received(rng, H, vectors):
 @pytest.fixture
 def orderings(monkeypatch):
     """The links of each network that is ordered."""
-    counts, order = [], method.order_unknowns
-    monkeypatch.setattr(method, "order_unknowns", lambda t, *rest: counts.append(len(t.link_rrh)) or order(t, *rest))
+    counts, order = [], chooser.order_unknowns
+
+    def counted(topology, *arguments, **keywords):
+        counts.append(len(topology.link_rrh))
+        return order(topology, *arguments, **keywords)
+
+    monkeypatch.setattr(chooser, "order_unknowns", counted)
     return counts
 
 
@@ -117,7 +122,8 @@ def test_a_detector_outlives_the_choice_that_it_was_made_on(rng, mean):
 @pytest.mark.parametrize(("most_steps", "widenings"), [(18, 1), (4, 2)])
 def test_a_stall_widens_the_factor_or_goes_direct(monkeypatch, rng, mean, orderings, most_steps, widenings):
     monkeypatch.setattr(iteration, "MOST_STEPS", most_steps)
-    monkeypatch.setattr(method, "WIDENINGS", (1, 8))
+    narrower = [rung._replace(widening=8) if rung.widening == 16 else rung for rung in ladder.LADDER]
+    monkeypatch.setattr(ladder, "LADDER", narrower)
     H, y = faded(rng, mean), received(rng, mean, 2)
     plan = mpidnc.analyze(H, method="iterative")
     out = plan.receive(H.data, y, 1.0)
@@ -157,7 +163,7 @@ def test_auto_follows_what_is_asked(rng, large):
 
 
 def test_with_little_memory_estimates_iterate_and_the_mse_says_why_it_cannot(monkeypatch, rng, large):
-    monkeypatch.setattr(analysed, "share_of_host", lambda team: HostShare(1, 40e6, "this host"))
+    monkeypatch.setattr(plan_module, "share_of_host", lambda team: HostShare(1, 40e6, "this host"))
     plan, H = mpidnc.analyze(*large), faded(rng, large[0])
     y = received(rng, H, 40)
     assert plan.receive(H.data, y, 1.0).steps > 0
@@ -235,6 +241,9 @@ def test_plan_tells_the_method_and_about_the_steps(network, tmp_path):
 def test_soft_bits_and_the_papers_options_factor_all_links(network, tmp_path):
     summary = facts("detect", network, "-o", tmp_path / "out.h5", "--method", "iterative", "--llr")
     assert (summary["method"], summary["steps"]) == ("direct", 0)
+    epoch = mpidnc.read(network).epochs[0]
+    expected = dense_mse(epoch.channel(0) * epoch.user_power**0.5, epoch.noise_power)
+    np.testing.assert_allclose(mpidnc.read(tmp_path / "out.h5").epochs[0].mse[0], expected, rtol=1e-6)
     assert "--mode factor all links" in refusal("plan", network, "--method", "iterative", "--mode", 1)
 
 
@@ -246,4 +255,7 @@ def test_a_repeated_weak_link_is_refused(network, tmp_path):
         one, other = np.argsort(abs(epoch["h"][0]))[:2]
         for name in "link_rrh", "link_user":
             epoch[name][one] = epoch[name][other]
-    assert "epochs/0" in refusal("detect", copy, "-o", tmp_path / "out.h5", "--method=iterative", "--groups=1", ranks=2)
+        rrh, user = epoch["link_rrh"][one], epoch["link_user"][one]
+    message = refusal("detect", copy, "-o", tmp_path / "out.h5", "--method=iterative", "--groups=1", ranks=2)
+    assert "epochs/0/link_rrh and link_user repeat a link" in message
+    assert f"entries {min(one, other)} and {max(one, other)} are both (RRH {rrh}, user {user})" in message

@@ -1,11 +1,16 @@
 """Every user's MSE is within the stated bound, or its snapshot fails. The reference is dense QR."""
 
+import re
+
+import h5py
 import numpy as np
 import pytest
 import scipy.linalg
 from scipy import sparse
 
 import mpidnc
+from mpidnc.cli.main import main
+from mpidnc.engine.accuracy import mse as mse_module
 
 BOUND = {"double": 1e-6, "single": 1e-3}
 
@@ -79,3 +84,39 @@ def test_a_batch_whose_mse_cannot_be_trusted_holds_nan_although_y_is_easy():
         out = plan.receive([np.full(6, 1e13), h.T.ravel() / 1e13], np.zeros((2, 3)), 1.0, mse=True)
     assert np.isnan(out.mse[0]).all()
     np.testing.assert_allclose(out.mse[1], reference_mse(sparse.csr_array(h.T / 1e13)), rtol=1e-6)
+
+
+@pytest.fixture
+def two_users_affordable(monkeypatch):
+    """A network with about a hundred users in doubt, and a limit that allows solving for two of them."""
+    g = loud_network(0, 150)
+    flops_per_user = mpidnc.analyze(g)._driver.latest.work.solve_flops
+    monkeypatch.setattr(mse_module, "MOST_FLOPS", 2.5 * flops_per_user)
+    return g
+
+
+def counted_users(message):
+    return int(re.search(r"the MSE of (\d+) users may be outside its bound", str(message))[1])
+
+
+def test_users_beyond_the_limit_on_flops_are_counted_in_a_warning(two_users_affordable):
+    g = two_users_affordable
+    plan = mpidnc.analyze(g)
+    with pytest.warns(UserWarning, match="200 Gflop") as alone:
+        mse = plan.factor(g, 1.0).mse()
+    with pytest.warns(UserWarning, match="200 Gflop") as in_batch:
+        plan.receive([g.data, g.data * 1e-6], np.zeros((2, 300)), 1.0, mse=True)
+    outside = np.count_nonzero(~(abs(mse / reference_mse(g) - 1) <= BOUND["double"]))
+    assert 0 < outside <= counted_users(alone[0].message) < 200
+    assert counted_users(in_batch[0].message) == pytest.approx(counted_users(alone[0].message), rel=0.2)
+    assert ((mse > 0) & (mse <= 1)).all()
+
+
+def test_the_command_names_the_snapshots_with_users_beyond_the_limit(two_users_affordable, tmp_path, capsys):
+    mpidnc.generate(rrhs=300, snr_db=80, d0=708, snapshots=2, output=tmp_path / "net.h5")
+    with h5py.File(tmp_path / "net.h5", "r+") as file:
+        file["epochs/0/h"][1] *= 10**3.5
+    assert main(["detect", str(tmp_path / "net.h5"), "-o", str(tmp_path / "out.h5"), "--mse"]) == 0
+    [warning] = [line for line in capsys.readouterr().err.splitlines() if "warning" in line]
+    assert "epochs/0/mse[1]" in warning
+    assert 0 < counted_users(warning) < 300

@@ -7,34 +7,49 @@ import numpy as np
 import pytest
 from commands import facts, refusal
 from files import complex_normal, dense_answer, overwrite, set_attribute, write_network
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
-from networks import assert_close, awkward, dense_mse, dense_qr, geometric
+from networks import assert_close, awkward, dense_mse, dense_qr, geometric, topology_of
 from scipy import sparse
 
 import mpidnc
-from mpidnc.engine.receivers import Memory
+from mpidnc.engine.batch import Batch, Estimates, Powers
+from mpidnc.engine.policy.guard import MemoryGuard
+from mpidnc.engine.settings import DEFAULT_TOLERANCE
+from mpidnc.engine.system import direct_system
+from mpidnc.kernels.numbers import DOUBLE, SINGLE
 from mpidnc.radio.soft_bits import soft_bits
 
 
 def first_attempt(H, y, noise):
     """The worst vector's true error without refinement, and the bound on it."""
-    ((receiver, scale, factor),) = mpidnc.analyze(H, precision="single").factor(H, noise)._factors.values()
-    system, ports = receiver.system, receiver.ports
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(system.solver, "most_steps", 0)
-        solution = system.detect(factor, y[None], ports.take_y, scale)
-    x_hat, expected = ports.give_x(solution.z, np.empty((1, H.shape[1], y.shape[1]), complex))[0], dense_qr(H, y, noise)
-    return (np.linalg.norm(x_hat - expected, axis=0) / np.linalg.norm(expected, axis=0)).max(), solution.error[0]
+    system = direct_system(topology_of(H))
+    system.solver.most_steps = 0
+    powers = Powers(np.full((1, H.shape[0]), float(noise)), np.ones((1, H.shape[1])))
+    batch = Batch(H.tocoo().data.astype(complex)[None], powers, y[None])
+    found = Estimates.empty_for(batch, SINGLE)
+    system.estimate(system.factorize(batch, SINGLE), batch, DEFAULT_TOLERANCE["single"], found)
+    expected = dense_qr(H, y, noise)
+    errors = np.linalg.norm(found.x_hat[0] - expected, axis=0) / np.linalg.norm(expected, axis=0)
+    return errors.max(), found.error[0]
 
 
 @given(awkward(), st.sampled_from([1, 1e-2, 1e-4]), st.booleans())
 def test_the_bound_is_above_the_error(case, noise, is_signal):
     H, rng = case[0], np.random.default_rng(0)
     y = complex_normal(rng, H.shape[0], 2) * noise**0.5 + is_signal * (H @ complex_normal(rng, H.shape[1], 2))
-    if H.nnz:
-        error, bound = first_attempt(H, y, noise)
-        assert not bound < min(error, 0.1)
+    assume(H.nnz)
+    error, bound = first_attempt(H, y, noise)
+    assume(np.isfinite(bound))  # a factor that has broken down claims nothing, and its snapshot is redone
+    assert min(error, 0.1) <= bound
+
+
+@pytest.mark.parametrize("noise", [1, 1e-2])
+def test_the_bound_is_finite_and_near_the_error_on_an_ordinary_network(noise):
+    rng = np.random.default_rng(0)
+    H = geometric(rng, 300, 300)[0] * 0.1
+    error, bound = first_attempt(H, H @ complex_normal(rng, 300, 2), noise)
+    assert 0 < error < bound < 1000 * error
 
 
 def test_a_user_next_to_an_rrh_needs_no_refinement():
@@ -80,16 +95,19 @@ def test_what_cannot_be_given_is_refused(monkeypatch):
         mpidnc.analyze(np.eye(2), precision="half")
     with pytest.raises(mpidnc.AccuracyError, match="overflows single precision"):
         mpidnc.detect(np.eye(2), [1e60, 1], 1, precision="single")
+    with pytest.raises(mpidnc.AccuracyError, match="overflows single precision"):
+        mpidnc.analyze(np.eye(2), precision="single").factor(1e-50 * np.eye(2), 1e-100).precode([1, 1])
     with pytest.warns(UserWarning, match="1 of 2 snapshots"):
         mpidnc.detect(np.ones((2, 1, 1)), [[1e60], [1]], 1, precision="single")
-    monkeypatch.setattr(Memory, "shortage", lambda self, scheme, number: number.itemsize == 16 and ("host", 2.0, 1.0))
+    monkeypatch.setattr(MemoryGuard, "fits", lambda self, method, precision=SINGLE: precision == SINGLE)
     with pytest.raises(mpidnc.AccuracyError, match="too little memory for double"):
         mpidnc.detect([[1], [1]], [1 + 1e-9, -1], 1, precision="single")
 
 
 def test_the_factor_takes_half_the_memory():
     H = geometric(np.random.default_rng(0), 200, 200)[0]
-    (double,), (single,) = (mpidnc.analyze(H, precision=p).factor(H, 1)._factors.values() for p in ("double", "single"))
+    system, snapshot = direct_system(topology_of(H)), Batch(H.data[None], Powers.of_one(200, 200))
+    double, single = (system.factorize(snapshot, number) for number in (DOUBLE, SINGLE))
     assert 2 * single.factor.clusters.panels.nbytes == double.factor.clusters.panels.nbytes > 0
 
 

@@ -8,33 +8,33 @@ from scipy import sparse
 
 from mpidnc.engine.analysis.ordering import order_unknowns, whole_fronts
 from mpidnc.engine.analysis.placement import place
-from mpidnc.engine.policy.method import system_on_one_rank
+from mpidnc.engine.batch import Batch, Powers
 from mpidnc.engine.settings import SolverSettings
-from mpidnc.kernels.numbers import DOUBLE, SINGLE, by_snapshot, in_lanes, lanes_of, parts, plain_of
+from mpidnc.engine.system import direct_system
+from mpidnc.kernels.numbers import DOUBLE, SINGLE, by_snapshot, in_lanes, lanes_of, plain_of, zeroed
 from mpidnc.parallel.team import Team
-from mpidnc.parallel.transfer import from_whole
 
 SIDES = st.sampled_from(["rrh", "user", "joint"])
 
 
 def assert_plain_solve_and_inversion(H, network, settings, number, snapshots, vectors):
     """Refinement would hide a fault in the factors."""
-    system, rng = system_on_one_rank(network, settings), np.random.default_rng(0)
+    rng = np.random.default_rng(0)
+    system = direct_system(network, settings)
     noise, power = rng.uniform(0.5, 2, (snapshots, H.shape[0])), rng.choice([0, 0.5, 3], (snapshots, H.shape[1]))
     h = H.data / max(abs(H.data).max(initial=0) / 5, 1) * np.exp(2j * np.pi * rng.random((snapshots, H.nnz)))
-    y, users = complex_normal(rng, snapshots, H.shape[0], vectors), system.users
-    scale = system.scale(noise[:, system.held_antennas.numbers], power[:, system.held_users.numbers])
-    factor = system.factor(h, from_whole(*system.links), scale, number)
-    z = system.solver.local.workspace(factor.clusters, vectors)[0]
-    parts(z)[:] = 0
-    system.solver.solve(factor, from_whole(*system.antennas)(y, z, scale.rows))
-    x_hat = from_whole(*users).reversed()(z, np.empty((snapshots, H.shape[1], vectors), plain_of(number)))
-    mse = -by_snapshot(system.solver.inverse_diagonal(factor), snapshots)[:, users.rows]
+    y = complex_normal(rng, snapshots, H.shape[0], vectors)
+    solver, operator, factor, row_scale = system.factorize(Batch(h, Powers(noise, power)), number)
+    z = zeroed(operator.workspace(vectors)[0])
+    solver.apply_inverse(factor, system.ports.take_y(y, z, row_scale))
+    x_hat = system.ports.give_users(z, np.empty((snapshots, H.shape[1], vectors), plain_of(number)))
+    diagonal = by_snapshot(solver.inverse_diagonal(factor), snapshots)
+    mse = -system.ports.give_users.reals(diagonal, np.empty((snapshots, H.shape[1])))
     tolerance = 1e-10 if plain_of(number) == DOUBLE else 1e-3
     for s in {0, snapshots // 2, snapshots - 1}:
         channel = sparse.csr_array((h[s], H.indices, H.indptr), H.shape)
         assert_close(x_hat[s], dense_formula(channel, y[s], noise[s], power[s]), tolerance)
-        expected = dense_mse(channel.multiply(power[s] ** 0.5), noise[s])[users.numbers]
+        expected = dense_mse(channel.multiply(power[s] ** 0.5), noise[s])
         np.testing.assert_allclose(mse[s], expected, rtol=tolerance)
 
 

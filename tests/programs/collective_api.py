@@ -1,5 +1,7 @@
 """The Python API on every rank of an mpiexec. Run with `-m mpi4py`, a failed assertion ends all ranks."""
 
+import copy
+import pickle
 from contextlib import suppress
 
 import numpy as np
@@ -60,6 +62,11 @@ for _ in range(70):
     x_hat = kept[-1].factor(islands[:40], 1.0).detect(y[:40])
 assert_close(x_hat, dense_formula(islands[:40], y[:40], 1.0))
 
+for spread in kept[-1], detector:
+    for clone in pickle.dumps, copy.deepcopy:
+        with pytest.raises(TypeError, match="made with comm cannot be pickled or copied"):
+            clone(spread)
+
 last = comm.rank == comm.size - 1
 with pytest.raises(mpidnc.InputError, match="noise_power is -1"):
     mpidnc.detect(islands, y, -1 if last else 1, comm=comm)
@@ -68,6 +75,8 @@ with pytest.raises(mpidnc.InputError, match="intracommunicator"):
 if comm.size > 1:
     with pytest.raises(mpidnc.InputError, match="differ in the links of H"):
         mpidnc.analyze(islands.T if last else islands, comm=comm)
+    with pytest.raises(mpidnc.InputError, match=r"precision is 'double' on ranks? 0.*'single' on rank"):
+        mpidnc.analyze(islands, comm=comm, precision="single" if last else "double")
     with pytest.raises(mpidnc.InputError, match="differ in the shape of y"):
         mpidnc.detect(islands, y[:, None] if last else y, 1, comm=comm)
 print("agrees", flush=True)

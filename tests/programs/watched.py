@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 
 from mpidnc.cli import main
-from mpidnc.engine import receiver
+from mpidnc.engine.policy import lanes
 from mpidnc.kernels import _table
 from mpidnc.parallel.launch import launcher_rank
 from mpidnc.workflows.detect import checkpoint
@@ -19,7 +19,7 @@ def crash(*_):
     raise ZeroDivisionError("a bug")
 
 
-checkpoint.COMMIT_SECONDS = receiver.BATCH_BYTES = 0
+checkpoint.COMMIT_SECONDS = lanes.GROUP_BYTES = 0
 _table.use_registers(128)
 signal.signal(signal.SIGUSR2, crash)
 Path(sys.argv.pop(1), f"{launcher_rank()}.{os.getpid()}").touch()

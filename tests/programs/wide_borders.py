@@ -13,16 +13,13 @@ from scipy import sparse
 
 from mpidnc.clustering import bisection
 from mpidnc.engine.analysis import placement, process_grid
-from mpidnc.engine.analysis.layout import analyze
 from mpidnc.engine.analysis.ordering import order_unknowns
-from mpidnc.engine.analysis.placement import place
+from mpidnc.engine.batch import Batch, Powers
 from mpidnc.engine.direct import border
-from mpidnc.engine.direct.nested import NestedSolver
 from mpidnc.engine.settings import SolverSettings
-from mpidnc.engine.system import JointSystem
+from mpidnc.engine.system import direct_system
 from mpidnc.parallel.mpi import MpiTeam
 from mpidnc.parallel.team import Team, freeing
-from mpidnc.parallel.transfer import from_whole
 from mpidnc.planning.prediction import Machine, predict
 
 bisection.SMALL_PART = bisection.LARGEST_WHOLE = 100
@@ -40,26 +37,35 @@ def check(H, rrh_xy, user_xy, settings):
     team = MpiTeam(comm)
     ordering = order_unknowns(whole.slice_for(team), settings, team)
     np.testing.assert_array_equal(ordering.run_of, order_unknowns(whole, settings, Team(), comm.size).run_of)
-    analysis = analyze(
-        whole.slice_for(team), ordering, place(ordering.outline, team.size, settings.mode, ordering.ranks_meant), team
-    )
-    assert comm.allreduce(len(analysis.fronts.entry_edge)) == H.nnz
-    system = JointSystem(NestedSolver(analysis, team), H.shape[0])
-    with freeing(system.solver.teams):
+    system = direct_system(whole, settings, team)
+    assert comm.allreduce(len(system.fronts.entry_edge)) == H.nnz
+    with freeing(system.teams):
         team.counters.clear()
         number, tolerance = settings.number, {"double": 1e-9, "single": 1e-3}[settings.precision]
-        factor = system.factor(H.data.astype(complex)[None], from_whole(*system.links), system.unit_scale(), number)
-        y, z = complex_normal(rng, H.shape[0], 8), np.zeros((1, system.size, 8), number)
-        z[0, system.antennas.rows] = y[system.antennas.numbers]
-        system.solver.solve(factor, z)
-        system.solver.sum_on_owners(z.copy())
+        snapshot = Batch(H.data.astype(complex)[None], Powers.of_one(*H.shape))
+        solver, _, factor, _ = system.factorize(snapshot, number)
+        y, z = complex_normal(rng, H.shape[0], 8), np.zeros((1, len(system.fronts.unknown), 8), number)
+        solver.apply_inverse(factor, system.ports.take_y(y[None], z))
+        solver.sum_on_owners(z.copy())
         machine = Machine(*[0] * 6, number=number)
-        predicted = predict(ordering.fronts(whole), ordering.run_of, analysis.placement, 8, machine)[0]
+        predicted = predict(ordering.fronts(whole), ordering.run_of, system.method.placement, 8, machine)[0]
         assert team.counters["bytes reduced"] + team.counters["bytes broadcast"] == predicted.rank_bytes_sent[comm.rank]
-        users = system.held_users
-        assert_close(z[0, users.rows], dense_formula(H.tocsr(), y, 1.0)[users.numbers], tolerance)
-        mse = -system.solver.inverse_diagonal(factor)[0, users.rows, 0]
-        np.testing.assert_allclose(mse, dense_mse(H.tocsr(), 1.0)[users.numbers], rtol=tolerance)
+        is_user = system.fronts.unknown >= H.shape[0]
+        users = system.fronts.unknown[is_user] - H.shape[0]
+        assert_close(z[0, is_user], dense_formula(H.tocsr(), y, 1.0)[users], tolerance)
+        mse = -solver.inverse_diagonal(factor)[0, is_user, 0]
+        np.testing.assert_allclose(mse, dense_mse(H.tocsr(), 1.0)[users], rtol=tolerance)
+        check_factor_gains(solver, factor, tolerance)
+
+
+def check_factor_gains(solver, factor, tolerance):
+    """Summing |L|² over the columns and over the rows must give the same total, whichever ranks hold the entries."""
+    weights = 1.0 + solver.fronts.unknown[None, :, None] % 3
+    gains = solver.factor_gains(factor, weights)
+    is_own = solver.fronts.diagonal != 0
+    by_columns = comm.allreduce(gains.by_column[0, is_own].sum())
+    by_rows = comm.allreduce((weights * gains.by_row)[0, is_own].sum())
+    assert abs(by_columns - by_rows) <= tolerance * by_rows
 
 
 even, rrh_xy, user_xy = geometric(rng, 380, 420, reach=500)

@@ -12,7 +12,11 @@ from scipy.special import exp1
 
 from mpidnc import InputError, simulate
 from mpidnc.cli.main import main
+from mpidnc.engine.accuracy import mse as mse_module
+from mpidnc.engine.policy.method import Method
+from mpidnc.parallel.hosts import HostShare
 from mpidnc.scenario import gains
+from mpidnc.simulation import run
 from mpidnc.simulation.receivers import choice
 from mpidnc.simulation.whitened_system import WhitenedSystem
 from mpidnc.storage.partial.lock import LockedFile
@@ -154,6 +158,19 @@ def test_one_warning_counts_the_users_whose_mse_is_unchecked(monkeypatch, recwar
     simulate(**SMALL, receivers="dnc,mmse,mr", sweep={"d0": [60, 90]})
     [warning] = recwarn
     assert str(warning.message).startswith(f"{count} of the users' MSEs")
+
+
+def test_users_that_the_engine_leaves_in_doubt_reach_the_warning(monkeypatch):
+    monkeypatch.setattr(mse_module, "MOST_FLOPS", 0)
+    with pytest.warns(UserWarning, match=r"^\d+ of the users' MSEs"):
+        simulate(rrhs=300, snr_db=135, d0=700, r0=3, setups=1, snapshots=1, receivers="mmse")
+
+
+def test_a_factor_must_fit_in_the_ranks_own_share_of_the_host(monkeypatch):
+    monkeypatch.setattr(run, "share_of_host", lambda world: HostShare(1, 1e9, "the crowded host"))
+    monkeypatch.setattr(Method, "memory", lambda *arguments: np.array([1.5e9]))
+    with pytest.raises(InputError, match=r"a setup: the factors need about .* 1\.0 GB is free on the crowded host"):
+        simulate(**SMALL, receivers="dnc")
 
 
 def test_results_are_protected(tmp_path):

@@ -15,7 +15,7 @@ from files import dense_answer, overwrite, set_attribute, write_network
 from networks import assert_close, assert_is_the_dense_answer
 
 from mpidnc.cli.main import main
-from mpidnc.engine import receiver
+from mpidnc.engine.policy import costs, lanes
 from mpidnc.storage.disk import StoredBytes, reserve
 from mpidnc.storage.partial.journal import RECORD
 from mpidnc.storage.partial.writer import ResultWriter
@@ -30,7 +30,7 @@ def folder(tmp_path, monkeypatch):
     set_attribute(write_network(tmp_path / "net.h5", 30, 20, snapshots=SNAPSHOTS), "modulation", "qpsk", "epochs/0")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(checkpoint, "COMMIT_SECONDS", 0)
-    monkeypatch.setattr(receiver, "LARGE_FRONTS", -1)
+    monkeypatch.setattr(costs, "LARGE_FRONT", -1)
     return tmp_path
 
 
@@ -224,8 +224,8 @@ def test_the_result_records_its_run(folder):
 
 @pytest.mark.parametrize("precision", ["double", "single"])
 def test_batches_are_resumed_around_gaps_and_round_like_a_whole_run(folder, monkeypatch, precision):
-    monkeypatch.setattr(receiver, "LARGE_FRONTS", 1e9)
-    monkeypatch.setattr(receiver, "BATCH_BYTES", 0)
+    monkeypatch.setattr(costs, "LARGE_FRONT", 1e9)
+    monkeypatch.setattr(lanes, "GROUP_BYTES", 0)
     write_network(folder / "net.h5", 30, 21, snapshots=90)
     options = "--precision", precision, "--mse"
     with monkeypatch.context() as patch:

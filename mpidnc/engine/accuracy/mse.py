@@ -11,19 +11,19 @@ import numpy as np
 
 from mpidnc.arrays import Index, Mask, Offset, Real
 from mpidnc.engine.accuracy.inversion_error import inversion_error
-from mpidnc.engine.accuracy.refinement import Refinement, Solution
-from mpidnc.engine.direct.nested import Factor, NestedSolver
+from mpidnc.engine.accuracy.refinement import Refinement
+from mpidnc.engine.direct.nested import NestedSolver
+from mpidnc.engine.interface import Factored
 from mpidnc.kernels.numbers import DOUBLE, SINGLE, Blocks, arithmetic, by_snapshot, lanes_of, parts, plain_of
 from mpidnc.parallel.team import Team
 
-BOUND = {DOUBLE: 1e-6, SINGLE: 1e-3}
 # A user is in doubt if so many times its likely error would pass the bound. Against dense QR, on networks like those
 # of test_mse_bound.py, the true error was at most 6 times the likely one.
 MARGIN = {DOUBLE: 32, SINGLE: 16}
-USERS_AT_ONCE = 16
+USERS_AT_ONCE = 16  # that are solved for together
 MOST_FLOPS = 2e11  # for the users in doubt of one snapshot: all up to K = 10,000 or so, and 600 at K = 100,000
 MOST_USERS_IN_SINGLE = 4 * USERS_AT_ONCE  # with more in doubt, it is faster to begin again in double precision
-ELSEWHERE = -1  # stands for a user of another rank
+ELSEWHERE = -1  # stands for a user of another rank, or for none
 
 
 class UserMse(NamedTuple):
@@ -34,12 +34,12 @@ class UserMse(NamedTuple):
     left_in_doubt: Offset  # how many users, on all ranks, the limit on flops has left over
 
 
-def user_mse(solver: NestedSolver, factor: Factor, users: Index) -> UserMse:
-    """Collective. Find the MSE of the users in these rows, which are all that this rank owns."""
-    precision = plain_of(factor.number)
+def user_mse(solver: NestedSolver, factored: Factored, users: Index, bound: float) -> UserMse:
+    """Collective. Find the MSE to a relative error of `bound`. `users` are the rows of this rank's own users."""
+    precision = plain_of(factored.operator.number)
+    allowed = bound / MARGIN[precision]
     with arithmetic(precision):
-        allowed = BOUND[precision] / MARGIN[precision]
-        mse, error = _by_selected_inversion(solver, factor, users, allowed)
+        mse, error = _by_selected_inversion(solver, factored, users, allowed)
     queues = _worst_first(error, allowed, solver.team)
     in_doubt = np.array([len(queue) for queue in queues])
 
@@ -50,40 +50,46 @@ def user_mse(solver: NestedSolver, factor: Factor, users: Index) -> UserMse:
         is_accurate = np.ones(len(queues), bool)
 
     to_solve = in_doubt.clip(max=affordable)
-    first = 0
-    while (is_chosen := is_accurate & (to_solve > first)).any():
-        turn = np.full((len(queues), min(to_solve[is_chosen].max() - first, USERS_AT_ONCE)), ELSEWHERE)
+    done = 0
+    while (is_chosen := is_accurate & (to_solve > done)).any():
+        vectors = min(to_solve[is_chosen].max() - done, USERS_AT_ONCE)
+        turn = np.full((len(queues), vectors), ELSEWHERE)
         for snapshot in np.flatnonzero(is_chosen):
-            places = queues[snapshot][:affordable][first : first + USERS_AT_ONCE]
+            places = queues[snapshot][done : done + vectors]
             turn[snapshot, : len(places)] = places
-        is_accurate &= _solve_for_users(solver, factor, users, turn, mse)
-        first += USERS_AT_ONCE
-    return UserMse(mse, is_accurate, in_doubt - to_solve)
+        is_accurate &= _solve_for_users(factored, users, turn, mse, bound)
+        done += vectors
+    return UserMse(mse, is_accurate, left_in_doubt=in_doubt - to_solve)
 
 
-def _by_selected_inversion(solver: NestedSolver, factor: Factor, users: Index, allowed: float) -> tuple[Real, Real]:
+def _by_selected_inversion(solver: NestedSolver, factored: Factored, users: Index, allowed: float) -> tuple[Real, Real]:
     """Return the MSE and its likely relative error, each as snapshots x users."""
-    snapshots = factor.clusters.snapshots
-    diagonal = solver.inverse_diagonal(factor)
-    gains = solver.local.gains(factor.clusters)
-    solver.sum_on_owners(gains)
-    alone = 1 / (1 + by_snapshot(gains.take(users, axis=1), snapshots))  # no user does better than without the others
-    mse = np.minimum(np.maximum(-by_snapshot(diagonal.take(users, axis=1), snapshots), alone), 1)
-    return mse, inversion_error(solver, factor, diagonal, users, negligible=allowed) / mse
+    operator = factored.operator
+    diagonal = solver.inverse_diagonal(factored.factor)
+    gains = operator.gains()
+    operator.sum_on_owners(gains)
+    alone = 1 / (1 + by_snapshot(gains.take(users, axis=1), operator.snapshots))  # no user does better than that
+    mse = -by_snapshot(diagonal.take(users, axis=1), operator.snapshots)
+    mse = np.minimum(np.maximum(mse, alone), 1)
+    return mse, inversion_error(solver, factored.factor, diagonal, users, negligible=allowed) / mse
 
 
 def _worst_first(error: Real, allowed: float, team: Team) -> list[Offset]:
     """For each snapshot, queue the users in doubt of all ranks. This rank's stand there by their places in `error`."""
-    snapshot, place = np.nonzero(~(error <= allowed))
-    size = np.nan_to_num(error[snapshot, place], nan=np.inf)
-    counts = team.counts(len(place))
-    is_own = np.repeat(np.arange(team.size) == team.rank, counts)
-    snapshot, place, size = (team.concatenate(each, counts) for each in (snapshot, place, size))
-    queue = np.where(is_own, place, ELSEWHERE)[np.lexsort((-size, snapshot))]
-    return np.split(queue, np.bincount(snapshot, minlength=len(error)).cumsum()[:-1])
+    own_snapshot, own_place = np.nonzero(~(error <= allowed))
+    counts = team.counts(len(own_place))
+    if not counts.any():
+        return [own_place] * len(error)
+    snapshot = team.concatenate(own_snapshot, counts)
+    place = np.full(len(snapshot), ELSEWHERE)
+    place[np.repeat(np.arange(team.size) == team.rank, counts)] = own_place
+    own_error = np.nan_to_num(error[own_snapshot, own_place], nan=np.inf)
+    order = np.lexsort((-team.concatenate(own_error, counts), snapshot))
+    ends = np.bincount(snapshot, minlength=len(error)).cumsum()
+    return np.split(place[order], ends[:-1])
 
 
-def _solve_for_users(solver: NestedSolver, factor: Factor, users: Index, turn: Offset, mse: Real) -> Mask:
+def _solve_for_users(factored: Factored, users: Index, turn: Offset, mse: Real, bound: float) -> Mask:
     """Replace the `mse` of the users in `turn` (snapshots x vectors), and tell in which snapshots that succeeded."""
     snapshots, vectors = np.nonzero(turn != ELSEWHERE)
     places = turn[snapshots, vectors]
@@ -92,7 +98,8 @@ def _solve_for_users(solver: NestedSolver, factor: Factor, users: Index, turn: O
         block, lane = np.divmod(snapshots, lanes_of(rhs.dtype))
         parts(rhs)[block, lane, users[places], vectors, 0] = 1
 
-    all_rows = solver.fronts.diagonal != 0
-    solution: Solution = Refinement(solver, factor, turn.shape[1]).solve(load_unit_vectors, all_rows)
+    all_rows = factored.operator.fronts.diagonal != 0
+    tolerance = bound / 10  # squaring |z| doubles its relative error
+    solution = Refinement(factored, turn.shape[1], tolerance).run(load_unit_vectors, all_rows)
     mse[snapshots, places] = np.minimum(solution.norms[snapshots, vectors] ** 2, 1)
     return solution.is_accurate

@@ -1,136 +1,161 @@
-"""Solving to a known accuracy: a residual with every solution, and iterative refinement when it asks for it.
+"""Solving to a known accuracy: every solution gets a residual, and is refined if that is too large.
 
 A correction is one substitution where all links are factored, and conjugate gradients where only the strong ones are.
 
-A = [[I, G], [G^H, -I]] has no eigenvalue in (-1, 1), so the residual bounds the error. At a very high SNR rounding
+A = [[I, G], [G^H, -I]] has no eigenvalue in (-1, 1), so the residual bounds the error. At a very high SNR, rounding
 alone keeps that bound large. The size of the last correction then stands in for it, but only if refinement is seen
-to converge from a random start: factors that have lost a direction give small corrections and wrong answers.
+to converge from a random start: a factor that has lost a direction gives small corrections and wrong answers.
 
-Single precision's estimates take no stand-in. Their bound is sharper, and counts what rounding hides from the residual.
+Estimates in single precision take no such stand-in. Their `Safeguards` give a sharper bound, which also counts what
+rounding hides from the residual.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from mpidnc.arrays import Mask, Offset, Real, Reals
-from mpidnc.engine.accuracy.single import LOST, ROUNDING, Safeguards
-from mpidnc.engine.direct.nested import Factor
-from mpidnc.engine.iterative.conjugate_gradients import Solver
+from mpidnc.engine.accuracy.single import ROUNDING, UNDERFLOW, Safeguards
+from mpidnc.engine.interface import Factored
 from mpidnc.kernels import _table
-from mpidnc.kernels.numbers import DOUBLE, SINGLE, Blocks, Room, arithmetic, assign, lanes_of, parts, plain_of, zeroed
+from mpidnc.kernels.numbers import Blocks, Room, arithmetic, assign, lanes_of, parts, reals_of, zeroed
 
-TOLERANCE = {DOUBLE: 1e-8, SINGLE: 1e-4}  # on the relative error; the bound is usually ten times the error or more
-PROBE_GOAL, PROBE_STEPS = 1e-6, 40
+PROBE_GOAL = 1e-6  # the norm to which refinement must bring a random vector whose entries have the size 1
+PROBE_STEPS = 40  # in which it must do so
 
 
-@dataclass(frozen=True)
-class Solution:
-    """All but z have an entry or a row for each snapshot."""
+class Solution(NamedTuple):
+    """A solution of A z = b. All fields but z have an entry or a row for each snapshot."""
 
-    z: Blocks = field(repr=False)
-    norms: Real = field(repr=False)  # of each vector's wanted rows
-    residual: Real  # |rhs - A z| / |rhs| of the worst vector
-    error: Real  # the relative error of the worst vector
+    z: Blocks  # valid until the solver's next use
+    norms: Real  # of each vector's wanted rows
+    residual: Real  # |b - A z| / |b| of the worst vector
+    error: Real  # the bound on the relative error of the worst vector
     steps: Offset  # substitutions
+    is_accurate: Mask
 
-    @property
-    def is_accurate(self) -> Mask:
-        return self.error <= TOLERANCE[plain_of(self.z.dtype)]
+
+class Check(NamedTuple):
+    """What one residual tells of a solution. The norms are snapshots x vectors, and the rest is by snapshot."""
+
+    residual_norms: Real
+    solution_norms: Real  # of the wanted rows
+    error: Real  # the bound on the relative error of the worst vector
+    floor: Real | float  # the part of that bound which no refinement can remove
 
 
 class Refinement:
-    """Of `count` vectors. Each snapshot takes the steps that it needs, and none for its neighbours' sake."""
+    """Solves for some vectors to a tolerance. Each snapshot takes only the steps that it needs itself."""
 
-    def __init__(self, solver: Solver, factor: Factor, count: int) -> None:
-        self._solver, self._factor, self._count = solver, factor, count
-        self._snapshots = factor.clusters.snapshots
-        self._z, self._residual = solver.local.workspace(factor.clusters, count)
+    def __init__(self, factored: Factored, vectors: int, tolerance: float) -> None:
+        self._solver = factored.solver
+        self._operator = factored.operator
+        self._factor = factored.factor
+        self._vectors = vectors
+        self._tolerance = tolerance
+        self._z, self._residual = self._operator.workspace(vectors)
 
-    def solve(self, load_rhs: Callable[[Blocks], object], wanted: Mask, guards: Safeguards | None = None) -> Solution:
-        """Solve A z = rhs. The error is relative to the `wanted` rows of z, each marked on its owner alone.
+    def run(self, load_rhs: Callable[[Blocks], object], wanted: Mask, guards: Safeguards | None = None) -> Solution:
+        """Collective. Solve A z = b, where `load_rhs` writes b into the zeros that it is given.
 
-        `load_rhs` is given zeros.
+        The error is relative to the `wanted` rows of z, each of which is marked on its owner alone.
         """
-        z, tolerance = self._z, TOLERANCE[plain_of(self._z.dtype)]
+        z = self._z
         with arithmetic(z.dtype):
             load_rhs(zeroed(self._residual))
             assign(z, self._residual)
-            rhs = self._norms(z)
-            start = guards and guards.take_out_strong_users(z)
-            self._solver.solve(self._factor, z)
-            if start:
-                parts(z)[:, :, start[0]] += start[1]
-            correction = previous = np.full(self._snapshots, np.inf)
-            steps = np.ones(self._snapshots, np.int64)
-            while True:
-                self._solver.subtract_product(self._factor, z, self._residual)
-                residual, size = self._norms(self._residual), self._norms(z, wanted)
-                error, floor = self._guarded(guards, residual, size) if guards else (_worst_ratio(residual, size), 0)
-                if not (goes_on := error > tolerance).any():
-                    break
-                goes_on &= (floor < tolerance) & (tolerance / 10 < correction) & (correction <= previous / 2)
-                if not (goes_on := goes_on & (steps <= self._solver.most_steps)).any():
-                    break
-                steps += self._correct(goes_on, np.reshape(tolerance - floor, (-1, 1)) * size)
-                latest = correction, _worst_ratio(self._norms(self._residual, wanted), size)
-                previous, correction = np.where(goes_on, latest, (previous, correction))
-                load_rhs(zeroed(self._residual))
-            if not guards and (stands_in := (error > tolerance) & (correction <= tolerance)).any():
-                error = np.where(self._converging(stands_in), correction, error)
-            return Solution(z, size, _worst_ratio(residual, rhs), error, steps)
+            rhs_norms = self._norms(z)
 
-    def _guarded(self, guards: Safeguards, residual: Real, size: Real) -> tuple[Real, Real]:
-        """The bound on the error in single precision, and the part of it that no refinement can remove."""
-        hidden = ROUNDING * self._norms(self._z, weights=guards.rounding_weights) + LOST
-        if (_worst_ratio(hidden + residual, size) > TOLERANCE[SINGLE]).any():
-            residual = self._norms(self._residual, weights=guards.residual_weights)
-        return _worst_ratio(hidden + residual, size), _worst_ratio(hidden, size)
+            guess = guards.take_out_strong_users(z) if guards else None
+            self._solver.apply_inverse(self._factor, z)
+            if guess:
+                guess.add_to(z)
 
-    def _converging(self, asked: Mask) -> Mask:
-        """Of the snapshots `asked`, those for which refinement takes a random vector to the solution of A z = 0."""
-        probe, remaining = Probe(self._solver, self._factor), asked.copy()
-        for _ in range(PROBE_STEPS):
-            remaining &= ~(self._norms(probe.step()).max(axis=1) < PROBE_GOAL)
-            if not remaining.any():
+            steps = np.ones(self._operator.snapshots, np.int64)
+            check = self._check(wanted, guards)
+            if (check.error > self._tolerance).any():
+                check = self._refine(check, steps, load_rhs, wanted, guards)
+            residual = _worst_ratio(check.residual_norms, rhs_norms)
+            return Solution(z, check.solution_norms, residual, check.error, steps, check.error <= self._tolerance)
+
+    def _refine(
+        self, check: Check, steps: Offset, load_rhs: Callable[[Blocks], object], wanted: Mask, guards: Safeguards | None
+    ) -> Check:
+        """Correct z for as long as that helps, add to the `steps`, and return the last check."""
+        tolerance = self._tolerance
+        correction = np.full(len(steps), np.inf)  # the relative size of the last one
+        previous_correction = correction
+        while True:
+            is_converging = (correction <= previous_correction / 2) & (steps <= self._solver.most_steps)
+            can_gain = (check.floor < tolerance) & (correction > tolerance / 10)
+            goes_on = (check.error > tolerance) & is_converging & can_gain
+            if not goes_on.any():
                 break
-        return asked & ~remaining
+            goal = np.reshape(tolerance - check.floor, (-1, 1)) * check.solution_norms
+            steps += self._correct(goes_on, goal)
+            latest = _worst_ratio(self._norms(self._residual, wanted), check.solution_norms)
+            previous_correction = np.where(goes_on, correction, previous_correction)
+            correction = np.where(goes_on, latest, correction)
+            load_rhs(zeroed(self._residual))
+            check = self._check(wanted, guards)
+
+        may_stand_in = (check.error > tolerance) & (correction <= tolerance)
+        if guards or not may_stand_in.any():
+            return check
+        stands_in = self._converges_from_random_start(may_stand_in)
+        return check._replace(error=np.where(stands_in, correction, check.error))
+
+    def _check(self, wanted: Mask, guards: Safeguards | None) -> Check:
+        """Turn the right-hand side, which the residual's array holds, into the residual, and bound the error."""
+        self._operator.subtract_product(self._z, self._residual)
+        residual = self._norms(self._residual)
+        size = self._norms(self._z, wanted)
+        if guards is None:
+            return Check(residual, size, error=_worst_ratio(residual, size), floor=0)
+
+        hidden = ROUNDING * self._norms(self._z, weights=guards.rounding_weights) + UNDERFLOW
+        error = _worst_ratio(hidden + residual, size)
+        if (error > self._tolerance).any():  # only then is the sharper bound worth its time
+            error = _worst_ratio(hidden + self._norms(self._residual, weights=guards.residual_weights), size)
+        return Check(residual, size, error, floor=_worst_ratio(hidden, size))
 
     def _correct(self, chosen: Mask, goal: Real) -> Offset:
-        """Towards a residual of `goal`. Returns each snapshot's steps."""
-        steps = self._solver.correct(self._factor, self._residual, np.where(chosen[:, None], goal, np.inf))
-        z, correction = parts(self._z), parts(self._residual)
-        correction[np.divmod(np.flatnonzero(~chosen), lanes_of(self._z.dtype))] = 0
-        z += correction
+        """Add a correction to the `chosen` snapshots, leave it in the residual's array, and return their steps."""
+        goal = np.where(chosen[:, None], goal, np.inf)
+        steps = self._solver.correct(self._operator, self._factor, self._residual, goal)
+        block, lane = np.divmod(np.flatnonzero(~chosen), lanes_of(self._z.dtype))
+        parts(self._residual)[block, lane] = 0
+        reals_of(self._z)[:] += reals_of(self._residual)
         return np.where(chosen, steps, 0)
 
+    def _converges_from_random_start(self, asked: Mask) -> Mask:
+        """Tell for which of the snapshots `asked` refinement takes a random vector to 0, the solution of A z = 0."""
+        z, residual = self._operator.workspace(1, Room())
+        unknown = self._operator.fronts.unknown[:, None]
+        chirp = np.exp(1j * unknown * (unknown + np.sqrt(2.0)))  # the same on every rank that holds a row
+        for_each_snapshot = np.broadcast_to(chirp, (len(asked), *chirp.shape))
+        _table.copy(zeroed(z), np.arange(len(chirp), dtype=np.int32), for_each_snapshot, None)
+
+        has_converged = np.zeros_like(asked)
+        for _ in range(PROBE_STEPS):
+            self._operator.subtract_product(z, zeroed(residual))
+            self._solver.correct(self._operator, self._factor, residual, np.full((len(asked), 1), PROBE_GOAL / 10))
+            reals_of(z)[:] += reals_of(residual)
+            has_converged |= self._norms(z)[:, 0] < PROBE_GOAL
+            if has_converged[asked].all():
+                break
+        return asked & has_converged
+
     def _norms(self, vectors: Blocks, rows: Mask | None = None, weights: Reals | None = None) -> Real:
-        """Snapshots x vectors."""
+        """Return the norms over all ranks, as snapshots x vectors."""
         squares = _table.sums_of_squares(vectors, rows, weights)
-        self._solver.team.sum(squares)
-        return np.sqrt(squares[: self._snapshots, : self._count])
-
-
-class Probe:
-    """Refinement of a random vector, with entries of size 1, towards 0. What a step leaves is the factors' error."""
-
-    def __init__(self, solver: Solver, factor: Factor) -> None:
-        self._solver, self._factor = solver, factor
-        self._z, self._residual = solver.local.workspace(factor.clusters, 1, Room())
-        unknown = solver.fronts.unknown[:, None]
-        start = np.exp(1j * unknown * (unknown + np.sqrt(2.0)))  # a chirp: the same on every rank that holds a row
-        for_all = np.broadcast_to(start, (factor.clusters.snapshots, *start.shape))
-        _table.copy(zeroed(self._z), np.arange(len(start), dtype=np.int32), for_all, None)
-
-    def step(self) -> Blocks:
-        self._solver.subtract_product(self._factor, self._z, zeroed(self._residual))
-        self._solver.correct(self._factor, self._residual, np.full((1, 1), PROBE_GOAL / 10))
-        parts(self._z)[:] += parts(self._residual)
-        return np.asarray(self._z)
+        self._operator.team.sum(squares)
+        return np.sqrt(squares[: self._operator.snapshots, : self._vectors])
 
 
 def _worst_ratio(norms: Real, scales: Real) -> Real:
-    """0 / 0 counts as 0; NaN stays, and an overflow becomes NaN."""
-    worst: Real = np.where(norms == 0, 0, norms / scales + 0 * scales).max(axis=1, initial=0)
+    """Return each snapshot's largest ratio. 0 / 0 counts as 0, and a scale that has overflowed gives NaN."""
+    ratios = norms / scales + 0 * scales
+    worst: Real = np.where(norms == 0, 0, ratios).max(axis=1, initial=0)
     return worst

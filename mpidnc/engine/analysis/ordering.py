@@ -17,8 +17,9 @@ from mpidnc.clustering.graph import Graph, graph_of_edges, graph_of_shared_hubs
 from mpidnc.clustering.grid import label_grid
 from mpidnc.clustering.regions import RegionGraph, Regions
 from mpidnc.clustering.tree import ClusterTree, in_postorder
+from mpidnc.engine.analysis.sides import clustered_on, grid_margin, settle
 from mpidnc.engine.analysis.topology import Topology
-from mpidnc.engine.settings import SolverSettings, clustered_on, grid_margin, settle
+from mpidnc.engine.settings import SolverSettings
 from mpidnc.errors import InputError
 from mpidnc.parallel.hosts import available_memory
 from mpidnc.parallel.team import Team

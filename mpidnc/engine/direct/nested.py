@@ -12,10 +12,13 @@ To the level above, a level is one more cluster.
 
 from dataclasses import dataclass
 
-from mpidnc.arrays import Real, Reals
+import numpy as np
+
+from mpidnc.arrays import Offset, Real, Reals
 from mpidnc.engine.analysis.layout import RankLayout
 from mpidnc.engine.direct.border import PanelFactor
 from mpidnc.engine.direct.levels import form_borders
+from mpidnc.engine.operator import Operator
 from mpidnc.kernels._table import register_bits
 from mpidnc.kernels.numbers import Blocks, Number, arithmetic, real_zeros
 from mpidnc.parallel.team import Buffer, Team
@@ -25,17 +28,14 @@ from mpidnc.solver.steps import step_seconds
 
 @dataclass(frozen=True)
 class Factor:
-    clusters: LocalFactor
-    borders: list[list[PanelFactor]]  # by level
-    strong: "Factor | None" = None  # where only the strong links are factored, and `clusters` has just the entries
+    """One rank's part of L, where L S L^H is the factored matrix and S holds the signs of its diagonal."""
 
-    @property
-    def number(self) -> Number:
-        return self.clusters.entries.dtype
+    clusters: LocalFactor
+    borders: list[list[PanelFactor]]  # by level, innermost first
 
 
 class NestedSolver:
-    """One rank's share of a system, and its communicators.
+    """The direct `Solver`: one rank's clusters, and its part of the borders above them.
 
     Vectors are blocks x n x T, with a row for each of `fronts.unknown`. All ranks of a level hold its border's rows of
     a solution, while their rows of a right-hand side are terms of a sum. Borders take one snapshot at a time.
@@ -43,29 +43,36 @@ class NestedSolver:
 
     most_steps = 40  # of refinement
 
-    def __init__(self, analysis: RankLayout, team: Team) -> None:
-        self.fronts, self._analysis = analysis.fronts, analysis
+    def __init__(self, layout: RankLayout, team: Team) -> None:
+        """Collective. It splits a communicator for each level, and the caller frees those `teams`."""
+        self._layout = layout
+        self.fronts = layout.fronts
         # The ranks exchange rows of padded vectors, so all pad alike, whatever their own processors are.
         widest_registers = int(team.counts(register_bits()).max())
-        self.local = LocalSolver(self.fronts, analysis.levels[0].border, widest_registers)
-        self.borders, self.teams = form_borders(analysis, self.local.seconds, team)  # the caller frees the teams
+        self.local = LocalSolver(self.fronts, layout.levels[0].border, widest_registers)
+        self.borders, self.teams = form_borders(layout, self.local.seconds, team)
         self.team = self.teams[-1]
-        self.solve_flops = float(analysis.outline.solve_flops.sum())
+        self.solve_flops = float(layout.outline.solve_flops.sum())
 
-    def factor(self, matrix: LocalFactor) -> Factor:
-        """Factor the matrix whose entries are in place."""
-        factor, entries = Factor(matrix, []), matrix.entries[0, :, 0]
-        front = nothing = entries[:0]
-        with arithmetic(factor.number):
-            self.local.factor(matrix)  # steps 1 and 2
+    def new_operator(self, snapshots: int, number: Number) -> Operator:
+        return Operator(self.local, self.local.new_factor(snapshots, number), self.team, self.sum_on_owners)
+
+    def factor(self, operator: Operator) -> Factor:
+        factor = Factor(clusters=operator.storage, borders=[])
+        entries = operator.entries[0, :, 0]
+        no_front = entries[:0]
+        front = no_front
+        with arithmetic(operator.number):
+            self.local.factor(factor.clusters)  # steps 1 and 2
             for border in self.borders:
-                sources, front = [self.local.on_boundary(matrix, border.terms), front, entries], nothing
-                front = border.reduce(sources)  # step 3
+                terms = [self.local.on_boundary(factor.clusters, border.terms), front, entries]
+                front = no_front  # so that `reduce` can free the inner front before it makes the next
+                front = border.reduce(terms)  # step 3
                 factor.borders.append(border.factor(front))  # step 4
         return factor
 
-    def solve(self, factor: Factor, z: Blocks) -> None:
-        """Turn a right-hand side into the solution: eliminate towards the root, then substitute back."""
+    def apply_inverse(self, factor: Factor, z: Blocks) -> None:
+        """Turn a right-hand side into the solution."""
         self.eliminate(factor, z)
         self.substitute(factor, z)
 
@@ -81,24 +88,26 @@ class NestedSolver:
             border.solve(panels, z[0])  # step 4
         self.local.backward(factor.clusters, z)  # steps 5 and 6
 
-    def correct(self, factor: Factor, residual: Blocks, goal: Real) -> int:
-        """Turn a residual into a correction, in one step whatever the goal."""
-        self.solve(factor, residual)
-        return 1
-
-    def numbers_for(self, vectors: int) -> int:
-        return self.local.numbers_for(vectors)
+    def correct(self, operator: Operator, factor: Factor, residual: Blocks, goal: Real) -> Offset:
+        """Turn a residual into a correction. That takes one substitution, whatever the goal is."""
+        self.apply_inverse(factor, residual)
+        return np.ones(operator.snapshots, np.int64)
 
     def inverse_diagonal(self, factor: Factor) -> Reals:
-        """Selected inversion, from the root down: blocks x n x lanes. Sparse columns of sign +1 are left out, as 0."""
-        diagonal = real_zeros(factor.clusters.entries, len(self.fronts.unknown))
-        fronts = (border.front.new(factor.number) for border in reversed(self.borders))
-        front = next(fronts, nothing := factor.clusters.entries[0, :0, 0])
+        """Return the diagonal of A^-1 by selected inversion, from the root down, as blocks x n x lanes.
+
+        Antennas that are sparse columns get 0, since nothing needs their entries.
+        """
+        entries = factor.clusters.entries
+        diagonal = real_zeros(entries, len(self.fronts.unknown))
+        no_front = entries[0, :0, 0]
+        new_fronts = (border.front.new(entries.dtype) for border in reversed(self.borders))
+        front = next(new_fronts, no_front)
         for border, panels in zip(self.borders[::-1], factor.borders[::-1], strict=True):
             border.invert(panels, front, diagonal[0, :, 0])
-            outer, front = front, next(fronts, nothing)
-            border.hand_down(outer, [self.local.on_boundary(factor.clusters, border.terms), front])
-            del outer
+            inner_front = next(new_fronts, no_front)
+            border.hand_down(front, [self.local.on_boundary(factor.clusters, border.terms), inner_front])
+            front = inner_front
         self.local.invert(factor.clusters, diagonal)
         return diagonal
 
@@ -110,20 +119,18 @@ class NestedSolver:
         self.sum_on_owners(gains.by_row)
         return gains
 
-    def subtract_product(self, factor: Factor, z: Blocks, residual: Blocks) -> None:
-        """residual -= A z, and leave each row on its owner alone."""
-        self.local.subtract_product(factor.clusters, z, residual)
-        self.sum_on_owners(residual)
-
     def sum_on_owners(self, terms: Buffer) -> None:
+        """Move all ranks' terms of each border's rows to the root of its level, which owns them."""
         for border in self.borders:
             border.sum_on_root(terms[0])
 
+    def numbers_for(self, vectors: int) -> int:
+        return self.local.numbers_for(vectors)
+
     def count_work(self) -> Real:
-        """Enter this solver's times in the counters, and return them by layer and step. Collective, and once only."""
         on_borders = sum(border.seconds.sum() for border in self.borders)
         self.team.counters["borders"] += on_borders
         self.team.counters["clusters"] += self.local.seconds.sum() - on_borders
         for team in self.teams:
             team.separate_waiting()
-        return step_seconds(self.local.seconds, self._analysis.depth, self._analysis.is_leaf)
+        return step_seconds(self.local.seconds, self._layout.depth, self._layout.is_leaf)

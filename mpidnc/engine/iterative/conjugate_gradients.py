@@ -16,137 +16,176 @@ from mpidnc.arrays import Mask, Offset, Real
 from mpidnc.engine.direct.nested import Factor, NestedSolver
 from mpidnc.engine.iterative.all_links import AllLinks
 from mpidnc.engine.iterative.strong_links import Split
+from mpidnc.engine.operator import Operator
 from mpidnc.kernels._table import combine, sums_of_squares
 from mpidnc.kernels.numbers import DOUBLE, SINGLE, Blocks, Number, Room, assign, lanes_of, plain_of, zeroed
 from mpidnc.parallel.team import Buffer
 from mpidnc.parallel.transfer import Transfer
-from mpidnc.solver.fronts import Fronts
-from mpidnc.solver.local import LocalFactor, LocalSolver
+from mpidnc.solver.local import LocalSolver
 
-AT_ONCE, WORK_ARRAYS = 16, 4  # vectors, so that a neighbourhood's rows stay in the cache; and arrays of so many
-STALL = 3  # times the predicted steps
+AT_ONCE = 16  # vectors that are iterated together; so few that the rows of a neighbourhood stay in the cache
+WORK_ARRAYS = 4  # of so many vectors each
+PRODUCT_FLOPS = 16  # for one link and one vector in a step, which multiplies by G and by G^H
+STALL = 3  # an iteration has stalled once it has taken so many times the predicted steps
+FEWEST_ALLOWED_STEPS = 60
 MOST_STEPS = 2000
-MARGIN = 100  # times eps |g|², for fading and for the sums
+ROUNDING_MARGIN = 100  # times eps |g|² is added to a user's diagonal, to cover fading and the sums' rounding
 
 
 class Weights(NamedTuple):
-    """W, as `copy` takes it."""
+    """W, as the factors that a `Transfer` takes."""
 
-    rows: Real
+    rows: Real  # for the rows of all links
     strong_rows: Real
     strong_entries: Real
 
 
-def _weights(split: Split, number: Number, fronts: Fronts, strong: NestedSolver, antennas: int) -> Weights:
-    """A substitution loses eps |g|² of a strong user's direction, so the diagonal also caps |g|² short of that."""
-    diagonal = 1 + split.weak_strength + MARGIN * float(np.finfo(number).eps) * split.strength
-    weight = np.append(np.ones(antennas), diagonal**-0.5)[None]
-    rows, strong_rows = (weight.take(each.unknown, axis=1) for each in (fronts, strong.fronts))
-    return Weights(rows, strong_rows, -strong.local.entry_scale(strong_rows))  # all links' entries are conjugates
-
-
 class IterativeSolver:
-    """It is used like a `NestedSolver`, with the rows of `AllLinks`: guests are what a border's rows are there."""
+    """The iterative `Solver`. Its rows are those of `AllLinks`, where guests play the part of a border's rows."""
 
     def __init__(self, strong: NestedSolver, links: AllLinks, split: Split, antennas: int) -> None:
-        self._strong, self._links, self._room, self._strong_room = strong, links, Room(), Room()
-        self.fronts, self.local = links.fronts, LocalSolver(links.fronts, 1, strong.local.register_bits)
-        self.team, self.teams = strong.team, strong.teams
-        self.solve_flops = split.steps * (strong.solve_flops + 16 * len(self.fronts.entry_row))
-        self.most_steps = int(min(STALL * max(split.steps, 20), MOST_STEPS))
-        self._weights = {number: _weights(split, number, self.fronts, strong, antennas) for number in (DOUBLE, SINGLE)}
-        self._is_own = strong.fronts.diagonal != 0
-        self._residual_gain = 1 + float(np.sqrt(split.weak_strength.mean())) if len(split.weak_strength) else 1
+        """The solver of the `strong` links applies the preconditioner."""
+        self.local = LocalSolver(links.fronts, 1, strong.local.register_bits)
+        self.most_steps = int(min(max(STALL * split.steps, FEWEST_ALLOWED_STEPS), MOST_STEPS))
+        self._strong = strong
+        self._links = links
+        self._team = strong.team
+        self._is_own_strong_row = strong.fronts.diagonal != 0
+        self._weights = {precision: self._weights_for(split, precision, antennas) for precision in (DOUBLE, SINGLE)}
+        self._room = Room()
+        self._strong_room = Room()
+        mean_weak_strength = split.weak_strength.mean() if len(split.weak_strength) else 0
+        self._residual_over_z = 1 + float(np.sqrt(mean_weak_strength))
 
-    def factor(self, matrix: LocalFactor) -> Factor:
-        strong = self._strong.local.new_factor(matrix.snapshots, matrix.entries.dtype)
-        self._links.to_strong_entries(matrix.entries, strong.entries, self._w(matrix.entries).strong_entries)
-        return Factor(matrix, [], self._strong.factor(strong))
+    def new_operator(self, snapshots: int, number: Number) -> Operator:
+        return Operator(self.local, self.local.new_factor(snapshots, number), self._team, self._sum_on_owners)
 
-    def solve(self, factor: Factor, z: Blocks) -> None:
-        """With the strong links alone."""
-        rows = self._links.to_strong_rows
+    def factor(self, operator: Operator) -> Factor:
+        strong = self._strong.new_operator(operator.snapshots, operator.number)
+        weights = self._weights[plain_of(operator.number)]
+        self._links.to_strong_entries(operator.entries, strong.entries, weights.strong_entries)
+        return self._strong.factor(strong)
+
+    def apply_inverse(self, factor: Factor, z: Blocks) -> None:
+        """Turn a right-hand side into the solution that the strong links alone give."""
+        to_strong_rows = self._links.to_strong_rows
+        weights = self._weights[plain_of(z.dtype)]
         for first in range(0, z.shape[2], AT_ONCE):
             part = z[:, :, first : first + AT_ONCE]
-            rows.reversed()(self._precondition(factor, part, rows), part, self._w(z).rows)
+            to_strong_rows.reversed()(self._precondition(factor, part, to_strong_rows), part, weights.rows)
         self._links.to_guests(z, z)
 
-    def correct(self, factor: Factor, residual: Blocks, goal: Real) -> Offset:
-        """Turn a residual into a correction that leaves one of about `goal` (snapshots x T). Returns the steps."""
-        goals = np.full((len(residual) * lanes_of(residual.dtype), residual.shape[2]), np.inf)
-        goals[: len(goal), : goal.shape[1]] = goal / self._residual_gain
-        parts = (slice(first, first + AT_ONCE) for first in range(0, residual.shape[2], AT_ONCE))
-        steps = [self._conjugate_gradients(factor, residual[:, :, part], goals[:, part]) for part in parts]
-        return np.asarray(np.max(steps, axis=0)[: factor.clusters.snapshots])
+    def correct(self, operator: Operator, factor: Factor, residual: Blocks, goal: Real) -> Offset:
+        blocks, _, vectors = residual.shape
+        lanes = blocks * lanes_of(residual.dtype)
+        goal_of_z = np.full((lanes, vectors), np.inf)  # idle lanes and padding have no goal
+        goal_of_z[: len(goal), : goal.shape[1]] = goal / self._residual_over_z
+        steps = np.zeros(lanes, np.int64)
+        for first in range(0, vectors, AT_ONCE):
+            part = slice(first, first + AT_ONCE)
+            steps = np.maximum(steps, self._iterate(operator, factor, residual[:, :, part], goal_of_z[:, part]))
+        return steps[: operator.snapshots]
 
-    def _conjugate_gradients(self, factor: Factor, r: Blocks, goal: Real) -> Offset:
-        """Each vector has its own step lengths, and stands still once it has reached its goal."""
-        links, users = self._links, self._links.users
+    def _iterate(self, operator: Operator, factor: Factor, r: Blocks, goal: Real) -> Offset:
+        """Turn the residual r into a correction by conjugate gradients, and return each lane's steps.
+
+        Each vector has its own step lengths, and stands still once its |z| has reached its goal.
+        """
+        links = self._links
+        users = links.users
+        weights = self._weights[plain_of(r.dtype)]
         x, p, q = self._room.take((3, *r.shape), r.dtype)
-        x, p = zeroed(x[:, users]), zeroed(p[:, users])
-        self._subtract_from_users(factor, r)  # ρ
+        x = zeroed(x[:, users])  # the solution so far
+        p = zeroed(p[:, users])  # the direction of the search
+
+        self._subtract_from_users(operator, r)  # ρ
         z = self._precondition(factor, r, links.users_to_strong_rows)
-        zz, before, steps = self._squares(z, self._is_own), np.full(goal.shape, np.inf), np.ones(len(goal), np.int64)
-        least = float(np.finfo(plain_of(r.dtype)).eps) ** (4 / 3)  # the goal is 0 while there is no estimate yet
-        enough = np.where(goal < np.inf, np.clip(goal**2, least * zz, zz / 16), goal)
-        while (goes_on := zz > enough).any() and steps.max() < self.most_steps:
-            links.users_to_strong_rows.reversed()(z, q, self._w(r).rows)
-            combine(p, np.where(goes_on, zz / before, 0), q[:, users], 1)
+        zz = self._squares(z, self._is_own_strong_row)
+        previous_zz = np.full(goal.shape, np.inf)
+        small_enough = _small_enough(zz, goal, plain_of(r.dtype))
+        steps = np.ones(len(goal), np.int64)
+
+        while (goes_on := zz > small_enough).any() and steps.max() < self.most_steps:
+            links.users_to_strong_rows.reversed()(z, q, weights.rows)  # q = -P^-1 ρ
+            combine(p, np.where(goes_on, zz / previous_zz, 0), q[:, users], 1)
+
             assign(q[:, users], p)
             zeroed(q[:, links.antennas])
-            self._subtract_from_antennas(factor, q)  # [-G p; p]
+            self._subtract_from_antennas(operator, q)  # q = [-G p; p], so that |q|² = p^H M p
             length = np.where(goes_on, zz / self._squares(q[:, : users.stop]), 0)
-            self._subtract_from_users(factor, q)  # M p
+            self._subtract_from_users(operator, q)  # q = M p
             combine(x, 1, p, length)
             combine(r[:, users], 1, q[:, users], length)
+
             z = self._precondition(factor, r, links.users_to_strong_rows)
-            zz, before, steps = self._squares(z, self._is_own), zz, steps + goes_on.any(axis=1)
+            previous_zz = zz
+            zz = self._squares(z, self._is_own_strong_row)
+            steps += goes_on.any(axis=1)
+
         assign(r[:, users], x)
-        self._subtract_from_antennas(factor, r)
-        links.to_strong_rows.reversed()(z, r, self._w(r).rows, adds=True)
+        self._subtract_from_antennas(operator, r)
+        links.to_strong_rows.reversed()(z, r, weights.rows, adds=True)
         links.to_guests(r, r)
         return steps
 
-    def _precondition(self, factor: Factor, r: Blocks, rows: Transfer) -> Blocks:
-        assert factor.strong is not None
-        z = zeroed(self._strong_room.take((len(r), len(self._is_own), r.shape[2]), r.dtype))
-        self._strong.solve(factor.strong, rows(r, z, self._w(r).strong_rows))
+    def _precondition(self, factor: Factor, r: Blocks, to_strong_rows: Transfer) -> Blocks:
+        """Return z = A1^-1 W r, for the rows of r that the transfer takes. The next call overwrites it."""
+        blocks, _, vectors = r.shape
+        z = zeroed(self._strong_room.take((blocks, len(self._is_own_strong_row), vectors), r.dtype))
+        to_strong_rows(r, z, self._weights[plain_of(r.dtype)].strong_rows)
+        self._strong.apply_inverse(factor, z)
         return z
 
-    def _subtract_from_antennas(self, factor: Factor, z: Blocks) -> None:
-        """z_ω -= G z_x"""
-        self.local.backward(factor.clusters, self._links.to_guests(z, z))
+    def _subtract_from_antennas(self, operator: Operator, z: Blocks) -> None:
+        """Subtract G times the users' rows of z from its antennas' rows."""
+        self._links.to_guests(z, z)
+        self.local.backward(operator.storage, z)
 
-    def _subtract_from_users(self, factor: Factor, z: Blocks) -> None:
-        """z_x -= G^H z_ω"""
+    def _subtract_from_users(self, operator: Operator, z: Blocks) -> None:
+        """Subtract G^H times the antennas' rows of z from its users' rows."""
         zeroed(z[:, self._links.users.stop :])
-        self.local.forward(factor.clusters, z)
-        self.sum_on_owners(z)
+        self.local.forward(operator.storage, z)
+        self._sum_on_owners(z)
 
-    def _w(self, like: Blocks) -> Weights:
-        return self._weights[plain_of(like.dtype)]
+    def _sum_on_owners(self, terms: Buffer) -> None:
+        """Move the terms in the guests' rows to their owners."""
+        self._links.to_guests.reversed()(terms, terms, adds=True)
+        zeroed(terms[:, self._links.users.stop :])
 
     def _squares(self, vectors: Blocks, rows: Mask | None = None) -> Real:
+        """Return the squared norms over all ranks, as lanes x vectors."""
         squares = np.ascontiguousarray(sums_of_squares(vectors, rows))
-        self.team.sum(squares)
+        self._team.sum(squares)
         return squares
 
-    def subtract_product(self, factor: Factor, z: Blocks, residual: Blocks) -> None:
-        """residual -= A z, and leave each row on its owner alone."""
-        self.local.subtract_product(factor.clusters, z, residual)
-        self.sum_on_owners(residual)
-
-    def sum_on_owners(self, terms: Buffer) -> None:
-        zeroed(self._links.to_guests.reversed()(terms, terms, adds=True)[:, self._links.users.stop :])
+    def _weights_for(self, split: Split, precision: Number, antennas: int) -> Weights:
+        """Compute W. A substitution loses eps |g|² of a strong user's direction, so the diagonal covers that too."""
+        rounding = ROUNDING_MARGIN * float(np.finfo(precision).eps) * split.strength
+        diagonal = 1 + split.weak_strength + rounding
+        weight = np.append(np.ones(antennas), diagonal**-0.5)[None]
+        strong_rows = weight.take(self._strong.fronts.unknown, axis=1)
+        return Weights(
+            rows=weight.take(self._links.fronts.unknown, axis=1),
+            strong_rows=strong_rows,
+            strong_entries=-self._strong.local.entry_scale(strong_rows),  # the entries of all links are conjugates
+        )
 
     def numbers_for(self, vectors: int) -> int:
-        links, rows = len(self.fronts.entry_row), len(self.fronts.unknown)
-        return self._strong.numbers_for(vectors) + 2 * links + WORK_ARRAYS * rows * min(vectors, AT_ONCE)
+        fronts = self._links.fronts
+        work_arrays = WORK_ARRAYS * len(fronts.unknown) * min(vectors, AT_ONCE)
+        return self._strong.numbers_for(vectors) + 2 * len(fronts.entry_row) + work_arrays
 
     def count_work(self) -> Real:
-        """The products count as work on clusters, and are none of the paper's steps."""
-        self.team.counters["clusters"] += self.local.seconds.sum()
+        """Count the products as work on clusters, although they are none of the paper's steps."""
+        self._team.counters["clusters"] += self.local.seconds.sum()
         return self._strong.count_work()
 
 
-Solver = NestedSolver | IterativeSolver
+def _small_enough(first_zz: Real, goal: Real, precision: Number) -> Real:
+    """Return the |z|² at which each vector stops.
+
+    A vector with a goal gains at least a factor of 4 in |z|, and at most what rounding allows. The latter also ends a
+    vector whose goal is 0, as it is while there is no estimate yet.
+    """
+    attainable = float(np.finfo(precision).eps) ** (4 / 3)
+    return np.where(goal < np.inf, np.clip(goal**2, attainable * first_zz, first_zz / 16), goal)

@@ -1,101 +1,112 @@
-"""Rough seconds per snapshot, to choose a method by. Only ratios matter.
+"""The one cost model: rough seconds per snapshot, by which both the method and the lanes are chosen.
 
-The rates are fixed, from a core with AVX2, so that a choice does not hang on how busy the machine is.
+Only ratios matter. The rates are fixed, so that a choice does not depend on how busy the machine is. They were fitted
+on a core with AVX2, and the benchmark's part `auto` shows how well they choose.
 """
 
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from mpidnc.clustering.bisection import BORDER
-from mpidnc.clustering.regions import Regions
-from mpidnc.engine.analysis.topology import Topology
 from mpidnc.engine.iterative.conjugate_gradients import AT_ONCE
-from mpidnc.parallel.team import Team
-from mpidnc.solver.outline import Outline, dense_flops
+from mpidnc.solver.outline import Outline
 
-FLOP, LINK = 3.3e-11, 2.2e-8  # in a factorization
-SOLVE_FLOP, SPARSE_LINK, ROW = 2.7e-11, 9.3e-10, 1.2e-8  # for each vector
-FETCH = 2  # vectors that take as long as fetching an entry and its index
-CACHED_LINKS, UNCACHED = 1e6, 1.3  # on a rank; and how much longer a step takes with more
-CALL, STEP, LEVEL = 5e-4, 7e-5, 1.5e-4  # Python's time: for a lone snapshot, a step, and each halving of the ranks
-LANES_ON_FRONTS, LANES_ON_ROWS = 1.15, 2.5  # their gain in a factorization, and in a step on one or two vectors
-FEWEST_STEPS = 16
-SPARSELY = 61  # every so many unknowns tell where the middle is
-NESTING = 8  # a dissection's flops over those of its first border, at the least
+# Seconds in a factorization:
+FLOP = 3.3e-11
+LINK = 2.2e-8  # to load and scale it
+
+# Seconds for each vector:
+SOLVE_FLOP = 2.7e-11  # in a substitution
+SPARSE_LINK = 9.3e-10  # in a product with the matrix
+ROW = 1.2e-8  # for an unknown, in the passes that copy, add and take norms
+
+# Seconds in Python:
+CALL = 5e-4  # for one batch of the direct method
+STEP = 7e-5  # for one step of the iteration
+LEVEL = 1.5e-4  # more for that step, with each doubling of the ranks
+
+FETCH = 2  # vectors whose arithmetic takes as long as fetching an entry and its index
+CACHED_LINKS = 1e6  # that stay in one rank's cache during a step
+UNCACHED = 1.3  # times as long takes a step with more links than those
+
+USUAL_LANES = 4  # by which a method is chosen, so that the choice is the same on every processor
+LANES_ON_FRONTS = 1.15  # times as fast is the direct method in lanes, if its fronts are small
+LARGE_FRONT = 550  # rows of the average flop's front, from which BLAS is faster than lanes
+LANES_ON_ROWS = 2.5  # times as fast are an iteration's passes over two vectors in lanes
+FULL_REGISTERS = 4  # vectors from which those passes gain nothing from lanes
 
 
 class Demand(NamedTuple):
-    """What is asked of each snapshot, and of how many at once."""
+    """What is asked of each snapshot, and of how many snapshots at once."""
 
     vectors: int
     snapshots: int = 1
     needs_mse: bool = False
 
     def and_another_call(self, vectors: int) -> "Demand":
-        """Each call but the first costs as much as some vectors more."""
-        return self._replace(vectors=self.vectors + vectors + FETCH * bool(self.vectors))
+        """Add the vectors of one more call on the same factor. Each call after the first fetches the factor again."""
+        fetch = FETCH if self.vectors else 0
+        return Demand(self.vectors + vectors + fetch, self.snapshots, self.needs_mse)
 
 
-class Size(NamedTuple):
-    """Of a factor."""
+class Work(NamedTuple):
+    """What a method has to do for one snapshot."""
 
-    flops: float = 0
-    solve_flops: float = 0
+    flops: float = 0  # to factor
+    solve_flops: float = 0  # to substitute one vector
+    typical_front: float = 0  # the rows of the front that the average flop is in
+    steps: float | None = None  # of the iteration, or None for the direct method
 
     @classmethod
-    def of(cls, outline: Outline) -> "Size":
-        return cls(float(outline.flops.sum()), float(outline.solve_flops.sum()))
+    def of(cls, outline: Outline, steps: float | None) -> "Work":
+        flops = float(outline.flops.sum())
+        typical_front = float(outline.flops @ (outline.pivots + outline.boundary_size)) / max(flops, 1)
+        return cls(flops, float(outline.solve_flops.sum()), typical_front, steps)
 
 
 class Costs(NamedTuple):
+    """The cost model for one network and one demand."""
+
     links: int
     unknowns: int
     ranks: int
     demand: Demand
 
-    def direct(self, size: Size) -> float:
-        vector = size.solve_flops * SOLVE_FLOP + 2 * self.links * SPARSE_LINK + self.unknowns * ROW
-        seconds = self._factor(size) + (self.demand.vectors + FETCH) * vector
-        return seconds / LANES_ON_FRONTS if self._has_lanes else seconds / self.ranks + CALL
+    def seconds(self, work: Work) -> float:
+        """Predict the time of a snapshot, alone or in lanes, whichever is faster."""
+        return min(self.seconds_alone(work), self.seconds_in_lanes(work, USUAL_LANES))
 
-    def iterative(self, size: Size, steps: float) -> float:
-        vectors = max(self.demand.vectors, 2)
-        parts, gain = math.ceil(vectors / AT_ONCE), LANES_ON_ROWS if self._has_lanes and vectors == 2 else 1
-        vector = size.solve_flops * SOLVE_FLOP + self.links * SPARSE_LINK + self.unknowns * ROW / gain
-        vector *= UNCACHED if self.links > CACHED_LINKS * self.ranks else 1
-        step = (vectors + parts * FETCH) * vector / self.ranks + parts * (STEP / gain + LEVEL * math.log2(self.ranks))
-        return self._factor(size) / self.ranks + (steps + 1) * step
+    def seconds_alone(self, work: Work) -> float:
+        if work.steps is None:
+            return self._direct(work) / self.ranks + CALL
+        return self._iterative(work, work.steps, gain=1)
 
-    @property
-    def _has_lanes(self) -> bool:
-        return self.ranks == 1 and self.demand.snapshots >= 4
+    def seconds_in_lanes(self, work: Work, lanes: int) -> float:
+        """Predict the time of a snapshot in lanes. It is infinite where they cannot be used or gain nothing."""
+        snapshots = self.demand.snapshots
+        if self.ranks > 1 or snapshots < 2:
+            return math.inf
+        lanes_per_snapshot = math.ceil(snapshots / lanes) * lanes / snapshots  # the last block has idle ones
+        if work.steps is None and work.typical_front <= LARGE_FRONT:
+            return lanes_per_snapshot * self._direct(work) / LANES_ON_FRONTS + CALL / snapshots
+        if work.steps is not None and self.demand.vectors < FULL_REGISTERS:
+            gain = LANES_ON_ROWS * 2 / max(self.demand.vectors, 2)
+            return lanes_per_snapshot * self._iterative(work, work.steps, gain)
+        return math.inf
 
-    def _factor(self, size: Size) -> float:
-        return size.flops * FLOP + self.links * LINK
+    def _direct(self, work: Work) -> float:
+        per_vector = work.solve_flops * SOLVE_FLOP + 2 * self.links * SPARSE_LINK + self.unknowns * ROW
+        return self._factoring(work) + (self.demand.vectors + FETCH) * per_vector
 
+    def _iterative(self, work: Work, steps: float, gain: float) -> float:
+        """Predict an iteration whose passes over rows, and Python's share, are `gain` times as fast as usual."""
+        vectors = max(self.demand.vectors, 2)  # one is padded to two
+        parts = math.ceil(vectors / AT_ONCE)
+        per_vector = work.solve_flops * SOLVE_FLOP + self.links * SPARSE_LINK + self.unknowns * ROW / gain
+        if self.links > CACHED_LINKS * self.ranks:
+            per_vector *= UNCACHED
+        arithmetic = (vectors + parts * FETCH) * per_vector / self.ranks
+        python = parts * (STEP / gain + LEVEL * math.log2(self.ranks))
+        return self._factoring(work) / self.ranks + (steps + 1) * (arithmetic + python)
 
-def straight_border(topology: Topology, team: Team) -> int | None:
-    """Collective. The size of a border for all links across the middle of the map, if there is such a line."""
-    if (xy := topology.positions(team, np.float32)) is None:
-        return None
-    across, pattern = xy[:, np.ptp(xy[::SPARSELY], axis=0).argmax()], topology.pattern
-    is_beyond, is_cut = across > np.median(across[::SPARSELY]), np.zeros(pattern.size, np.uint8)
-    crosses = is_beyond.take(pattern.positive_end) != is_beyond.take(pattern.negative_end)
-    is_cut[pattern.positive_end[crosses]] = is_cut[pattern.negative_end[crosses]] = 1
-    team.maximum(is_cut)
-    return int(min(is_cut[: topology.antennas].sum(), is_cut[topology.antennas :].sum())) if is_beyond.any() else None
-
-
-def thin_border(topology: Topology, team: Team) -> int:
-    """Collective. The size of the first border that a dissection of all links finds, which takes longer."""
-    pattern, is_user = topology.pattern, np.repeat([False, True], [topology.antennas, topology.users])
-    edges, xy = (pattern.positive_end, pattern.negative_end), topology.positions(team, np.float32)
-    return int(np.count_nonzero(Regions(is_user, edges, xy, 2, team).region_of == BORDER))
-
-
-def least_size(topology: Topology, border: int) -> Size:
-    """About the smallest that a factor with such a first border can be."""
-    rarer = min(topology.antennas, topology.users)
-    return Size(float(min(NESTING * dense_flops(border, border), dense_flops(rarer, rarer))))
+    def _factoring(self, work: Work) -> float:
+        return work.flops * FLOP + self.links * LINK

@@ -1,83 +1,84 @@
-"""One way to solve a network: the links that are factored, ordered and placed on ranks, and what that takes."""
+"""A method is one way to solve a network: the links that are factored, with their order and their ranks."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 from mpidnc.arrays import Real
 from mpidnc.engine.analysis.layout import RankLayout, analyze
-from mpidnc.engine.analysis.ordering import Ordering, order_unknowns
+from mpidnc.engine.analysis.ordering import Ordering
 from mpidnc.engine.analysis.placement import Placement, place
 from mpidnc.engine.analysis.topology import Topology
-from mpidnc.engine.direct.nested import NestedSolver
-from mpidnc.engine.iterative.all_links import spread_links
-from mpidnc.engine.iterative.conjugate_gradients import AT_ONCE, IterativeSolver
+from mpidnc.engine.iterative.conjugate_gradients import AT_ONCE, PRODUCT_FLOPS
 from mpidnc.engine.iterative.strong_links import Split
+from mpidnc.engine.policy.costs import Work
 from mpidnc.engine.policy.memory import rank_memory
-from mpidnc.engine.settings import SolverSettings
-from mpidnc.engine.system import JointSystem
 from mpidnc.kernels.numbers import Number
 from mpidnc.parallel.team import Team
 from mpidnc.solver.outline import Outline
 
+ALL_LINKS = float("inf")  # the widening of the direct method
+
 
 @dataclass(frozen=True, eq=False)
-class Scheme:
-    """Its properties are collective. To plan for more `ranks` than the team has is possible, but not to build."""
+class Method:
+    """The direct method factors all links, and an iterative one the strong links of its `split`.
 
-    topology: Topology
-    links: int  # on all ranks
-    split: Split | None  # None for the direct method
+    The properties are collective. A method for more `ranks` than its team has can be judged, but not laid out.
+    """
+
+    topology: Topology  # this rank's slice of all links
+    link_count: int  # on all ranks
     ordering: Ordering  # of the factored links
     mode: int | None
     team: Team
     ranks: int
+    split: Split | None = None
+    widening: float = ALL_LINKS  # the usual threshold of the strong links, over that of the split
 
     @property
-    def method(self) -> str:
-        return "iterative" if self.split else "direct"
+    def is_direct(self) -> bool:
+        return self.split is None
 
     @property
-    def factored(self) -> Topology:
-        return self.topology.with_links(self.split.is_strong) if self.split else self.topology
+    def name(self) -> str:
+        return "direct" if self.is_direct else "iterative"
+
+    @property
+    def factored_links(self) -> Topology:
+        return self.topology if self.split is None else self.topology.with_links(self.split.is_strong)
 
     @cached_property
     def placement(self) -> Placement:
-        return place(self._work, self.ranks, self.mode, self.ordering.ranks_meant)
+        return place(self._load(), self.ranks, self.mode, self.ordering.ranks_meant)
 
-    @property
-    def _work(self) -> Outline:
-        """An iteration's work goes with the links, and so about with the unknowns, and not with the factor's flops."""
-        outline = self.ordering.outline
-        if not self.split:
-            return outline
-        unknowns = outline.pivots + outline.sparse_columns
-        each = round(16 * AT_ONCE * self.split.steps * self.links / max(unknowns.sum(), 1))
-        return replace(outline, sparse_flops=outline.sparse_flops + each * unknowns)
+    @cached_property
+    def layout(self) -> RankLayout:
+        return analyze(self.factored_links, self.ordering, self.placement, self.team)
 
     @property
     def outline(self) -> Outline:
-        return self.ordering.outline if self.ranks > 1 else self._analysis.outline
+        """Return the sizes of all fronts. An ordering for one rank has not counted them, but its layout has."""
+        return self.ordering.outline if self.ranks > 1 else self.layout.outline
 
     @cached_property
-    def _analysis(self) -> RankLayout:
-        return analyze(self.factored, self.ordering, self.placement, self.team)
+    def work(self) -> Work:
+        return Work.of(self.outline, steps=None if self.split is None else self.split.steps)
 
     def memory(self, vectors: int, number: Number, ranks: int | None = None) -> Real:
-        """Of each rank; or of each of another number of `ranks`."""
-        placement = place(self._work, ranks) if ranks else self.placement
-        return rank_memory(self.outline, placement, vectors, number, self.links if self.split else 0)
+        """Return the bytes that each rank needs, or that each of another number of `ranks` would need."""
+        placement = place(self._load(), ranks) if ranks else self.placement
+        iterated_links = 0 if self.is_direct else self.link_count
+        return rank_memory(self.outline, placement, vectors, number, iterated_links)
 
-    def build(self) -> JointSystem:
-        """Collective. The caller frees the solver's teams."""
-        solver, antennas, run_of = NestedSolver(self._analysis, self.team), self.topology.antennas, self.ordering.run_of
-        if not self.split:
-            return JointSystem(solver, antennas)
-        owner = self.placement.owners(run_of)
-        links = spread_links(self.topology, self.split.is_strong, solver.fronts, owner, run_of, solver.team)
-        return JointSystem(IterativeSolver(solver, links, self.split, antennas), antennas)
+    def _load(self) -> Outline:
+        """Return the outline by which the fronts are shared out among the ranks.
 
-
-def system_on_one_rank(topology: Topology, settings: SolverSettings | None = None) -> JointSystem:
-    """By the direct method."""
-    ordering = order_unknowns(topology, settings or SolverSettings(), Team())
-    return Scheme(topology, len(topology.link_rrh), None, ordering, None, Team(), 1).build()
+        Most of an iteration's work is in its products, which go with the unknowns and not with the factor's flops.
+        """
+        outline = self.ordering.outline
+        if self.split is None:
+            return outline
+        unknowns = outline.pivots + outline.sparse_columns
+        product_flops = PRODUCT_FLOPS * AT_ONCE * self.split.steps * self.link_count
+        per_unknown = round(product_flops / max(unknowns.sum(), 1))
+        return replace(outline, sparse_flops=outline.sparse_flops + per_unknown * unknowns)

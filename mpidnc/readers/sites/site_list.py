@@ -1,6 +1,5 @@
 """Reads lists of RRHs and of users onto one map in metres."""
 
-import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,6 +13,7 @@ from mpidnc.readers.sites.files import read_positions
 from mpidnc.readers.sites.positions import WGS84, Positions
 from mpidnc.readers.sites.projection import FAITHFUL_RADIUS, Projection, convert, is_true_to_scale
 from mpidnc.readers.sites.source import read_source
+from mpidnc.storage.identity import file_of
 
 
 @dataclass(frozen=True)
@@ -43,12 +43,6 @@ def read_user_sites(path: Path, columns: str | None, rrhs: Sites | None) -> Site
     elif positions.system is None and not rrhs.projection.declared:
         raise InputError(f"{path}: is in metres on an unknown map, and the RRHs in degrees or the like; {advice}")
     return _on_map(path, positions, rrhs.projection)
-
-
-def file_of(path: Path) -> Path:
-    """Return the file that holds a site list, whose name may have the form FILE:VARIABLE."""
-    file, _, _ = str(path).rpartition(":")
-    return Path(file) if not os.path.lexists(path) and os.path.lexists(file) else path
 
 
 def _read(path: Path, names: ColumnNames | None) -> Positions:

@@ -11,9 +11,10 @@ from scipy.sparse import csr_array, eye_array
 from mpidnc.arrays import Complex
 from mpidnc.engine.analysis.ordering import whole_fronts
 from mpidnc.engine.analysis.topology import Topology
-from mpidnc.engine.policy.method import system_on_one_rank
+from mpidnc.engine.batch import Batch, Powers
 from mpidnc.engine.settings import SolverSettings
-from mpidnc.parallel.transfer import from_whole
+from mpidnc.engine.system import direct_system
+from mpidnc.kernels.numbers import DOUBLE
 from mpidnc.radio.propagation import complex_normal
 from mpidnc.solver.outline import dense_flops
 from mpidnc.studies.figures import new_figure
@@ -81,9 +82,9 @@ def _time_dense(network: Topology, h: Complex) -> float:
 
 
 def _time_tree(network: Topology, solver: SolverSettings, h: Complex) -> float:
-    system = system_on_one_rank(network, solver)
-    take_h, scale = from_whole(*system.links), system.unit_scale()
-    return _least_time(lambda: system.factor(h[None], take_h, scale))
+    system = direct_system(network, solver)
+    snapshot = Batch(h[None], Powers.of_one(network.antennas, network.users))
+    return _least_time(lambda: system.factorize(snapshot, DOUBLE))
 
 
 def _least_time(work: Callable[[], object]) -> float:

@@ -5,8 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mpidnc.engine.accuracy.refinement import TOLERANCE
-from mpidnc.kernels.numbers import DOUBLE, Number
+from mpidnc.engine.settings import SolverSettings
 from mpidnc.storage.results import ResultFile
 from mpidnc.studies.scaling.measurements import Run
 
@@ -28,8 +27,9 @@ def difference(result: Path, reference: Path) -> float:
     return float(np.max(distances))
 
 
-def first_wrong_answer(runs: Iterable[Run], weak: bool, number: Number) -> str | None:
-    allowed = 2 * TOLERANCE[number]  # each of two answers may be that far from the truth
+def first_wrong_answer(runs: Iterable[Run], weak: bool, settings: SolverSettings) -> str | None:
+    tolerance = settings.tolerance.estimate
+    allowed = 2 * tolerance  # each of two answers may be that far from the truth
     for run in runs:
         place = f"repeat {run.repeat} with -n {run.ranks}"
         if run.difference is not None and not run.difference <= allowed:
@@ -37,7 +37,7 @@ def first_wrong_answer(runs: Iterable[Run], weak: bool, number: Number) -> str |
                 f"the answers differ: x_hat of {place} is {run.difference:.1e} from the first run's, and "
                 f"{allowed:.0e} is allowed; check that the input did not change, and the MPI and BLAS in use"
             )
-        largest = TOLERANCE[number] if run.steps else LARGEST_RESIDUAL  # an iteration stops at the tolerance
-        if weak and number == DOUBLE and not run.max_residual <= largest:
+        largest = tolerance if run.steps else LARGEST_RESIDUAL  # an iteration stops at the tolerance
+        if weak and settings.precision == "double" and not run.max_residual <= largest:
             return f"{place} is not solved: its residual is {run.max_residual:.1e}, above {largest:.0e}"
     return None

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
 
+from mpidnc.engine.settings import SolverSettings
 from mpidnc.errors import InputError
-from mpidnc.kernels.numbers import Number
 from mpidnc.scenario.options import Scenario
 from mpidnc.storage.output import writing
 from mpidnc.storage.snapshots import SnapshotFile
@@ -31,7 +31,7 @@ class ScalingStudy:
     launcher: Launcher
     groups: int  # at most; a run has no more groups than ranks
     options: tuple[str, ...]  # of detect
-    number: Number  # as those options set it
+    settings: SolverSettings  # that those options stand for
 
     @property
     def weak(self) -> bool:
@@ -61,7 +61,7 @@ def run_study(
             failure = str(error)
     if runs:
         write_plots(folder, summarize(runs), study.weak)
-    return runs, "; and ".join(filter(None, [first_wrong_answer(runs, study.weak, study.number), failure])) or None
+    return runs, "; and ".join(filter(None, [first_wrong_answer(runs, study.weak, study.settings), failure])) or None
 
 
 def _prepare(folder: Path, force: bool) -> tempfile.TemporaryDirectory[str]:

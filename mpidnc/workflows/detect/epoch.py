@@ -1,101 +1,118 @@
 """One epoch on one group of ranks: each rank reads a slice of some snapshots, and writes a slice of their results."""
 
-import numpy as np
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
-from mpidnc.arrays import Offset, Real
-from mpidnc.engine.policy.chooser import Orderings
+import numpy as np
+from numpy.typing import NDArray
+
+from mpidnc.arrays import Offset
+from mpidnc.engine.batch import Batch, Estimates, doubt_warning
+from mpidnc.engine.driver import Driver, Stream
 from mpidnc.engine.policy.costs import Demand
-from mpidnc.engine.receiver import Ports, new_estimates
-from mpidnc.engine.receivers import Memory, Receivers
-from mpidnc.engine.series import Series
-from mpidnc.engine.system import JointSystem
-from mpidnc.parallel.hosts import HostShare
 from mpidnc.parallel.stopwatch import timed
-from mpidnc.parallel.team import Team
-from mpidnc.parallel.transfer import from_slices
 from mpidnc.radio.soft_bits import soft_bits
 from mpidnc.storage.digest import added, epoch_digest, snapshot_digest
 from mpidnc.storage.partial.writer import ResultWriter
 from mpidnc.storage.snapshots import SnapshotFile, StoredEpoch
 from mpidnc.workflows.detect.checkpoint import SnapshotOutcome
 from mpidnc.workflows.detect.job import Job
-from mpidnc.workflows.epochs import EpochPowers, place_of, topology_of
+from mpidnc.workflows.epochs import first_snapshots, powers_of
 
 
 class EpochDetector:
-    """`epoch` is this rank's slice. Times go to the team's counters, and in the end to `step_seconds`."""
+    """Reads, detects and writes the snapshots of one epoch. It is collective throughout."""
 
-    def __init__(self, source: SnapshotFile, index: int, epoch: StoredEpoch, job: Job, team: Team) -> None:
-        self._source, self._index, self._epoch, self._job, self._team = source, index, epoch, job, team
-        self._digest, self._powers = epoch_digest(epoch), EpochPowers(epoch, team)
-        self._systems: list[JointSystem] = []
-        self._series: Series | None = None
-        self.step_seconds: list[Real] = []
+    def __init__(
+        self, job: Job, index: int, epoch: StoredEpoch, driver: Driver, demand: Demand, say: Callable[[str], None]
+    ) -> None:
+        """`epoch` is this rank's slice of the epoch with this `index` in the file."""
+        self._job = job
+        self._index = index
+        self._epoch = epoch
+        self._driver = driver
+        self._team = driver.team
+        self._stream = Stream(demand)
+        self._say = say
+        self._powers = powers_of(epoch)
+        self._epoch_digest = epoch_digest(epoch)
 
-    def analyze(self, demand: Demand, share: HostShare, orderings: Orderings | None) -> int:
-        """Collective. Returns how many snapshots to take at a time."""
-        epoch, settings, team = self._epoch, self._job.settings, self._team
-        memory, where = Memory(share, team, demand.vectors, settings.number), place_of(self._source, epoch)
-        receivers = Receivers(topology_of(epoch), settings, team, where, memory, self._connect, self._retire, orderings)
-        self._series = Series(receivers, demand, receivers.chooser.choose(demand, self._powers.sample))
-        return self._series.together
-
-    def free(self) -> None:
-        """Collective."""
-        for system in list(self._systems):
-            self._retire(system)
-        self._series = None  # it refers back to this object, so its memory would wait for the collector
-
-    def _connect(self, system: JointSystem) -> Ports:
-        self._systems.append(system)
-        shape, team = self._epoch.shape, system.team
-        with team.agreement():
-            if system.solver.fronts.repeats_an_edge:
-                self._source.epoch(self._index)  # which names it
-        take_y, take_s = (
-            from_slices(team, shape.antennas, *system.antennas),
-            from_slices(team, shape.users, *system.users),
-        )
-        return Ports(
-            from_slices(team, shape.links, *system.links), take_y, take_s, take_s.reversed(), take_y.reversed()
-        )
-
-    def _retire(self, system: JointSystem) -> None:
-        if system in self._systems:
-            self._systems.remove(system)
-            self.step_seconds.append(system.solver.count_work())
-            for team in system.solver.teams:
-                team.free()
+    def analyze(self, source: SnapshotFile) -> int:
+        """Analyse the epoch, and return how many snapshots to take at a time."""
+        sample = partial(first_snapshots, self._epoch, self._powers, self._team)
+        size = self._driver.batch_size(self._stream, sample)
+        with self._team.agreement():
+            if self._driver.repeats_a_link:
+                source.epoch(self._index)  # reading the whole epoch raises the error that names the link
+        return size
 
     def run(self, snapshots: range, writer: ResultWriter) -> list[SnapshotOutcome]:
         """Detect and store a batch. A snapshot that cannot be solved accurately is stored as NaN."""
-        epoch, team, fields = self._epoch, self._team, self._job.fields
+        epoch = self._epoch
+        team = self._team
         with team.agreement(), timed(team.counters, "read"):
-            h, y = epoch.read_h(snapshots), epoch.read_y(snapshots)
-            starts = epoch.links.start, epoch.antennas.start
-            read = [snapshot_digest(epoch.shape, *values, *starts) for values in zip(h, y, strict=True)]
-        found = new_estimates(y.shape, len(epoch.user_power), self._job.settings.number, fields)
-        assert self._series is not None
-        self._series.receive(h, y, self._powers, found)
-        with timed(team.counters, "detect"), np.errstate(over="ignore"):
-            if "omega" in fields:
-                found["omega"] *= self._powers.noise[:, None] ** -0.5
-            if "llr" in fields:
-                found["llr"] = soft_bits(found["x_hat"], found["mse"], str(epoch.modulation))
-        with team.agreement(), timed(team.counters, "write"):
-            first_rows = {"omega": epoch.antennas.start, "residual": 0}
-            written = [
-                writer.write(self._index, snapshots.start, name, found[name], first_rows.get(name, epoch.users.start))
-                for name in fields
-                if name != "residual" or team.rank == 0
+            h = epoch.read_h(snapshots)
+            y = epoch.read_y(snapshots)
+            input_digests = [
+                snapshot_digest(epoch.shape, one_h, one_y, epoch.links.start, epoch.antennas.start)
+                for one_h, one_y in zip(h, y, strict=True)
             ]
-        team.counters["redone"] += np.count_nonzero(found["redone"]) * (team.rank == 0)
-        each = zip(found["solved"].tolist(), found["steps"].tolist(), found["residual"].tolist(), strict=True)
-        digests = ((self._digest, own, added(terms)) for own, *terms in zip(read, *written, strict=True))
-        return [SnapshotOutcome(*figures, three) for figures, three in zip(each, digests, strict=True)]
+
+        extras = self._job.extras
+        batch = Batch(h, self._powers, y, needs_omega="omega" in extras, needs_mse="mse" in extras)
+        found = self._driver.solve(batch, self._stream)
+        with timed(team.counters, "detect"):
+            datasets = self._datasets(found)
+
+        with team.agreement(), timed(team.counters, "write"):
+            digests_by_dataset = [
+                writer.write(self._index, snapshots.start, name, values, self._first_row(name))
+                for name, values in datasets.items()
+            ]
+        if team.rank == 0:
+            self._report(snapshots, found)
+        result_digests = [added(terms) for terms in zip(*digests_by_dataset, strict=True)]
+        return [
+            SnapshotOutcome(
+                solved=bool(found.solved[place]),
+                steps=int(found.steps[place]),
+                residual=float(found.residual[place]),
+                digests=(self._epoch_digest, input_digests[place], result_digests[place]),
+            )
+            for place in range(len(snapshots))
+        ]
+
+    def _datasets(self, found: Estimates) -> dict[str, NDArray[Any]]:
+        """Return what this rank writes, by the names in the result file."""
+        datasets: dict[str, NDArray[Any] | None] = {"x_hat": found.x_hat, "omega": found.omega, "mse": found.mse}
+        if self._team.rank == 0:
+            datasets["residual"] = found.residual
+        if "llr" in self._job.extras:
+            assert found.x_hat is not None and found.mse is not None
+            with np.errstate(over="ignore"):
+                datasets["llr"] = soft_bits(found.x_hat, found.mse, str(self._epoch.modulation))
+        return {name: values for name, values in datasets.items() if values is not None}
+
+    def _first_row(self, dataset: str) -> int:
+        """Return where this rank's slice of a dataset begins."""
+        if dataset == "residual":
+            return 0
+        rows = self._epoch.antennas if dataset == "omega" else self._epoch.users
+        return int(rows.start)
+
+    def _report(self, snapshots: range, found: Estimates) -> None:
+        """Count what the summary tells, and warn of users in doubt at once, since a resumed run would not know them."""
+        self._team.counters["redone"] += np.count_nonzero(found.redone)
+        for place in np.flatnonzero(found.users_in_doubt):
+            where = f"{self._job.output}: epochs/{self._epoch.shape.name}/mse[{snapshots[place]}]"
+            self._say(f"warning: {where}: {doubt_warning(found.users_in_doubt[place])}")
 
 
 def in_batches(snapshots: Offset, most: int) -> list[range]:
-    """Runs of consecutive ones."""
-    runs = np.split(snapshots, np.flatnonzero(np.diff(snapshots) != 1) + 1)
-    return [range(first, min(first + most, run[-1] + 1)) for run in runs for first in range(run[0], run[-1] + 1, most)]
+    """Split ascending snapshots into runs of consecutive ones, with at most so many in each."""
+    batches = []
+    for run in np.split(snapshots, np.flatnonzero(np.diff(snapshots) != 1) + 1):
+        end = run[-1] + 1
+        batches += [range(first, min(first + most, end)) for first in range(run[0], end, most)]
+    return batches

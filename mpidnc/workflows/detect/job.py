@@ -10,6 +10,8 @@ EXTRAS = ("omega", "mse", "llr")
 
 @dataclass(frozen=True)
 class Job:
+    """The files and the options of one `detect` command."""
+
     input: Path
     output: Path
     settings: SolverSettings = field(default_factory=SolverSettings)
@@ -19,9 +21,10 @@ class Job:
 
     @property
     def fields(self) -> list[str]:
+        """Return the names of the datasets that each epoch of the result gets."""
         return ["x_hat", "residual", *self.extras]
 
     @property
     def options(self) -> dict[str, object]:
-        """What the result says of how it was made, and so what a resumed run must repeat."""
+        """Return the options that the result file records, which a resumed run must repeat."""
         return {**asdict(self.settings), **{name: name in self.extras for name in EXTRAS}}

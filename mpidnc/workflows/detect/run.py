@@ -28,6 +28,8 @@ PHASES = ("analyze", "read", "factor", "detect", "write")
 
 @dataclass(frozen=True)
 class DetectionSummary:
+    """What `detect` reports. The fields are the keys of its JSON."""
+
     snapshots: int
     ranks: int
     groups: int
@@ -52,12 +54,13 @@ def detect_file(
         _require_bits(job, source)
         with shared_result(job, source.shapes, world, say) as result:
             _resume(job, source, result, world, say)
-            worker = Worker(job, source, result.records, share, world)
+            worker = Worker(job, source, result.records, share, world, say)
             for attempt in range(1, ATTEMPTS + 1):
                 worker.run(result.writer, on_progress)
                 if not result.finished.all():
                     raise result.stopped()
-                if result.complete(_attributes(job, worker, result.records, _seconds(started, world), world)):
+                attributes = _attributes(job, worker, result.records, _seconds(started, world), world)
+                if result.complete(attributes):
                     break
                 _report_damage(job, result, attempt, world, say)
             result.publish()
@@ -65,6 +68,7 @@ def detect_file(
 
 
 def _require_bits(job: Job, source: SnapshotFile) -> None:
+    """Refuse --llr unless every epoch names a constellation."""
     for shape in source.shapes:
         if "llr" in job.extras and shape.modulation in (None, "gaussian"):
             has = "has no modulation attribute" if shape.modulation is None else "has Gaussian symbols"
@@ -72,6 +76,7 @@ def _require_bits(job: Job, source: SnapshotFile) -> None:
 
 
 def _resume(job: Job, source: SnapshotFile, result: SharedResult, world: Team, say: Callable[[str], None]) -> None:
+    """Take over the snapshots that an earlier run has finished, unless their input has changed."""
     with timed(world.counters, "read"):
         changed = reopen_changed(job, source, result.writer.layout, result.records, world)
     if any(world.collect(stop_is_asked())):
@@ -83,6 +88,7 @@ def _resume(job: Job, source: SnapshotFile, result: SharedResult, world: Team, s
 
 
 def _report_damage(job: Job, result: SharedResult, attempt: int, world: Team, say: Callable[[str], None]) -> None:
+    """Warn that the file system has lost written bytes, or give up after the last attempt."""
     count = np.count_nonzero(~result.finished)
     where = f"{count} of {len(result.records)} snapshots" if count else "HDF5's own records"
     damage = f"{job.output}: the stored bytes of {where} are not those that were written"
@@ -93,6 +99,7 @@ def _report_damage(job: Job, result: SharedResult, attempt: int, world: Team, sa
 
 
 def _seconds(started: float, world: Team) -> dict[str, float]:
+    """Return the total time, and that of each phase on its slowest rank."""
     slowest = np.max(world.collect([world.counters[phase] for phase in PHASES]), axis=0).tolist()
     return {"total": time.perf_counter() - started, **dict(zip(PHASES, slowest, strict=True))}
 
@@ -113,7 +120,9 @@ def _attributes(
 
 def _method(records: Records) -> str:
     is_iterated = records["steps"] > 0
-    return "direct" if not is_iterated.any() else "iterative" if is_iterated.all() else "mixed"
+    if not is_iterated.any():
+        return "direct"
+    return "iterative" if is_iterated.all() else "mixed"
 
 
 def _summary(
@@ -124,7 +133,15 @@ def _summary(
         for index, snapshots in share_of(source.shapes, records["state"] == UNSOLVED, (0, 1))
         for snapshot in snapshots
     ]
-    max_residual = float(records["residual"][records["state"] == SOLVED].max(initial=0))
-    redone, by_rank = int(sum(world.collect(world.counters["redone"]))), world.collect(usage_of(world))
-    method = _method(records), int(records["steps"].max(initial=0))
-    return DetectionSummary(len(records), world.size, groups, *method, max_residual, unsolved, redone, seconds, by_rank)
+    return DetectionSummary(
+        snapshots=len(records),
+        ranks=world.size,
+        groups=groups,
+        method=_method(records),
+        steps=int(records["steps"].max(initial=0)),
+        max_residual=float(records["residual"][records["state"] == SOLVED].max(initial=0)),
+        unsolved=unsolved,
+        redone=int(sum(world.collect(world.counters["redone"]))),
+        seconds=seconds,
+        by_rank=world.collect(usage_of(world)),
+    )

@@ -13,8 +13,7 @@ from mpidnc.storage.output import PathLike
 from mpidnc.storage.results import ResultFile, StoredResultEpoch
 from mpidnc.storage.snapshots import SnapshotFile, StoredEpoch
 from mpidnc.workflows.evaluate.dense_check import DENSE_FLOPS, DenseCheck
-from mpidnc.workflows.evaluate.totals import MeasuredErrors, PredictedErrors
-from mpidnc.workflows.evaluate.totals import SinrMap as SinrMap
+from mpidnc.workflows.evaluate.totals import MeasuredErrors, PredictedErrors, SinrMap
 
 
 @dataclass(frozen=True)

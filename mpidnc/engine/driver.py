@@ -1,0 +1,249 @@
+"""The engine's only door. Read `Driver.solve` first: it chooses, factors, solves, checks and falls back."""
+
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from mpidnc.arrays import Real
+from mpidnc.engine.accuracy.single import reject_overflows
+from mpidnc.engine.analysis.topology import Topology
+from mpidnc.engine.batch import Batch, Estimates, Snapshots
+from mpidnc.engine.interface import Factored
+from mpidnc.engine.iterative.strong_links import SAMPLE
+from mpidnc.engine.policy.chooser import Chooser, Orderings
+from mpidnc.engine.policy.costs import Demand
+from mpidnc.engine.policy.guard import MemoryGuard
+from mpidnc.engine.policy.ladder import Ladder, SingleRecord
+from mpidnc.engine.policy.lanes import Lanes, choose_lanes
+from mpidnc.engine.policy.method import Method
+from mpidnc.engine.ports import CallerArrays
+from mpidnc.engine.settings import SolverSettings
+from mpidnc.engine.system import JointSystem
+from mpidnc.kernels.numbers import SINGLE, Number
+from mpidnc.parallel.hosts import HostShare, blas_threads, share_of_host
+from mpidnc.parallel.stopwatch import timed
+from mpidnc.parallel.team import Team
+
+
+@dataclass
+class Stream:
+    """What carries over between calls that belong together: the batches of an epoch, or the uses of a detector."""
+
+    demand: Demand
+    kept: dict[tuple[Method, Number], Factored] | None = None  # the factors, if all calls are about the same snapshot
+    method: Method | None = None  # that the latest call ended on
+    single: SingleRecord = field(default_factory=SingleRecord)
+
+
+class Driver:
+    """Solves snapshots on one pattern of links. It owns the pattern's analyses and their communicators.
+
+    All methods but `turn` are collective.
+    """
+
+    def __init__(
+        self,
+        topology: Topology,
+        settings: SolverSettings,
+        world: Team,
+        share: HostShare | None,
+        *,
+        where: str = "H",
+        in_slices: bool = False,
+        vectors: int = 1,
+        ranks: int | None = None,
+        orderings: Orderings | None = None,
+    ) -> None:
+        """Set up a driver, which analyses nothing before it must.
+
+        Parameters
+        ----------
+        share
+            This rank's cores and memory. With None, nothing is refused for its size.
+        where
+            The name of the network in error messages.
+        in_slices
+            Whether each rank holds only its slice of the topology and of every batch.
+        vectors
+            How many vectors a snapshot must have room for.
+        ranks
+            The ranks to analyse for, if not those of `world`. Such a driver can `choose`, but not `solve`.
+        orderings
+            What another driver of the same network and sample has already found.
+        """
+        self.settings = settings
+        self.team = world.split(0)  # the caller may free its own
+        self.teams = [self.team]  # all that are still to be freed
+        self.expected = Demand(vectors=1)  # of the next snapshot that `keep` is given
+        self.latest: Method | None = None  # that was used
+        self.step_seconds: list[Real] = []  # of each system that has been freed, by layer and step
+        self._topology = topology
+        self._cores = share.cores if share else 1
+        self._arrays = CallerArrays(topology, self.team, in_slices=in_slices)
+        self._guard = MemoryGuard(share, self.team, settings.number, vectors, where)
+        self._chooser = Chooser(self._arrays.own_topology, settings, self.team, where, self._guard, ranks, orderings)
+        self._ladder = Ladder(self._chooser, self._guard, settings)
+        self._systems: dict[Method, JointSystem] = {}
+        self._lock = threading.Lock()
+
+    def solve(self, batch: Batch, stream: Stream) -> Estimates:
+        """Return all that the batch asks for. A snapshot that no attempt solves to its tolerance holds NaN."""
+        estimates = Estimates.empty_for(batch, self.settings.number)
+        for part in self._parts(batch, stream):
+            method = self._first_method(batch.select(part), stream)  # choose
+            pending = part
+            for attempt in self._ladder.attempts(method, stream.single):
+                system = self._system_for(attempt.method, stream)
+                count = stream.demand.snapshots if pending is part else len(pending)
+                lanes = self._lanes(system, attempt.precision, stream.demand, count)
+                for group in lanes.groups(pending):
+                    snapshots = batch.select(group)
+                    found = estimates.room_for(group, snapshots, is_redone=attempt.is_redo)
+                    factored = self._factored(system, snapshots, lanes.number, stream)  # factor
+                    system.estimate(factored, snapshots, attempt.tolerance, found)  # solve and check
+                    estimates.update(group, found)
+                    del factored  # so that the next factor can take its memory
+                failed = [snapshot for snapshot in pending if not estimates.solved[snapshot]]
+                stream.single.add(attempt, tried=len(pending), missed=len(failed))
+                if not failed or not self._may_do_better(batch.select(failed)):
+                    break
+                pending = failed  # fall back
+        if self.settings.number == SINGLE:
+            reject_overflows(estimates, batch, self.team)
+        estimates.blank_unsolved()
+        return estimates
+
+    def keep(self, snapshot: Batch) -> Stream:
+        """Factor one snapshot before its vectors are known, for as many as the previous such snapshot has had."""
+        stream = Stream(self.expected, kept={})
+        system = self._system_for(self._first_method(snapshot, stream), stream)
+        self._factored(system, snapshot, self.settings.number, stream)
+        stream.demand = Demand(vectors=0)
+        return stream
+
+    def expect(self, demand: Demand) -> None:
+        """Tell `keep` what to prepare for, and analyse now if the method does not depend on the channel's values."""
+        self.expected = demand
+        if self._chooser.is_surely_direct(demand):
+            self._system_for(self._chooser.direct, Stream(demand))
+
+    def choose(self, demand: Demand, sample: Callable[[], Iterable[Batch]]) -> Method:
+        """Return the fastest method. The `sample` is called only if the links' strengths matter and are unknown."""
+        with timed(self.team.counters, "analyze"):
+            return self._chooser.choose(demand, lambda: map(self._arrays.strengths, sample()))
+
+    def batch_size(self, stream: Stream, sample: Callable[[], Iterable[Batch]]) -> int:
+        """Analyse the network for a stream, and return how many of its snapshots are best solved at a time."""
+        system = self._system_for(self.choose(stream.demand, sample), stream)
+        return self._lanes(system, self.settings.number, stream.demand, stream.demand.snapshots).snapshots
+
+    @property
+    def orderings(self) -> Orderings:
+        return self._chooser.orderings
+
+    @property
+    def repeats_a_link(self) -> bool:
+        """Tell whether the analysis has met the same link twice on this rank."""
+        return any(system.fronts.repeats_an_edge for system in self._systems.values())
+
+    @contextmanager
+    def turn(self) -> Iterator[None]:
+        """Let one thread at a time use the driver's work arrays, with BLAS kept to this rank's cores."""
+        with self._lock, blas_threads(self._cores):
+            yield
+
+    def free(self) -> None:
+        """Give up all systems and communicators."""
+        self._retire(list(self._systems))
+        self.teams.clear()
+        self.team.free()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle the pattern and its costly ordering. The copy lays out its fronts for its own machine."""
+        if self.team.uses_mpi:
+            raise TypeError(
+                "a plan or a detector that was made with comm cannot be pickled or copied, since it is spread over "
+                "the ranks; call analyze without comm, or call it again in the other process"
+            )
+        return _unpickled, (self._topology, self.settings, self._chooser.direct_orderings, self.expected)
+
+    def _parts(self, batch: Batch, stream: Stream) -> list[Snapshots]:
+        """Split a batch into the runs of snapshots that go down the ladder together."""
+        everything = range(len(batch.h))
+        if len(everything) <= 1:
+            return [everything] if everything else []
+        size = self.batch_size(stream, lambda: _sample_of(batch))
+        return [everything[first : first + size] for first in range(0, len(everything), size)]
+
+    def _first_method(self, snapshots: Batch, stream: Stream) -> Method:
+        """Return the method to begin with. The strong links are chosen again if these snapshots have others."""
+        kept = stream.method if stream.kept and stream.method in self._systems else None
+        if kept and kept.is_direct:
+            return kept
+        sample = partial(_sample_of, snapshots)
+        fastest = self.choose(stream.demand, sample)
+        if fastest.split is None:
+            return fastest
+        if kept:
+            return kept
+        with timed(self.team.counters, "analyze"):
+            strengths = self._arrays.strengths(snapshots)
+            if fastest.split.is_stale(strengths, self.team):
+                self._retire([method for method in self._systems if not method.is_direct])
+                self._chooser.learn([strengths])
+        return self.choose(stream.demand, sample)
+
+    def _system_for(self, method: Method, stream: Stream) -> JointSystem:
+        """Return a method's system, which is built at its first use if it fits, and note that use."""
+        if method not in self._systems:
+            with timed(self.team.counters, "analyze"):
+                self._guard.require_room(method, stream.demand)
+                self._systems[method] = JointSystem(method, self._arrays)
+            self.teams += self._systems[method].teams
+        self.latest = stream.method = method
+        if stream.kept is not None:
+            self.expected = stream.demand
+        return self._systems[method]
+
+    def _lanes(self, system: JointSystem, precision: Number, demand: Demand, count: int) -> Lanes:
+        """Choose how to take `count` snapshots of a demand through a system."""
+        if count < 2:
+            return Lanes(precision, snapshots=1)
+        costs = self._chooser.costs(demand._replace(snapshots=count))
+        numbers = system.solver.numbers_for(demand.vectors)
+        return choose_lanes(costs, system.method.work, precision, numbers, self._guard.own_memory)
+
+    def _factored(self, system: JointSystem, snapshots: Batch, number: Number, stream: Stream) -> Factored:
+        if stream.kept is None:
+            return system.factorize(snapshots, number)
+        if (system.method, number) not in stream.kept:
+            stream.kept[system.method, number] = system.factorize(snapshots, number)
+        return stream.kept[system.method, number]
+
+    def _may_do_better(self, failed: Batch) -> bool:
+        """Tell whether a retry could help. It cannot if the input itself holds NaN."""
+        [holds_nan] = self.team.any(not failed.is_finite())
+        return not holds_nan
+
+    def _retire(self, methods: list[Method]) -> None:
+        for method in methods:
+            system = self._systems.pop(method)
+            self.step_seconds.append(system.solver.count_work())
+            for team in system.teams:
+                self.teams.remove(team)
+                team.free()
+
+
+def _sample_of(batch: Batch) -> Iterator[Batch]:
+    """Yield the first snapshots of a batch one by one, as many as tell the links' strengths."""
+    for snapshot in range(min(len(batch.h), SAMPLE)):
+        yield batch.select([snapshot])
+
+
+def _unpickled(topology: Topology, settings: SolverSettings, orderings: Orderings, expected: Demand) -> Driver:
+    driver = Driver(topology, settings, Team(), share_of_host(Team()), orderings=orderings)
+    driver.expect(expected)
+    return driver
