@@ -14,6 +14,7 @@ from mpidnc import InputError, simulate
 from mpidnc.cli.main import main
 from mpidnc.engine.accuracy import mse as mse_module
 from mpidnc.engine.policy.method import Method
+from mpidnc.kernels.numbers import DOUBLE
 from mpidnc.parallel.hosts import HostShare
 from mpidnc.scenario import gains
 from mpidnc.simulation import run
@@ -161,9 +162,10 @@ def test_one_warning_counts_the_users_whose_mse_is_unchecked(monkeypatch, recwar
 
 
 def test_users_that_the_engine_leaves_in_doubt_reach_the_warning(monkeypatch):
-    monkeypatch.setattr(mse_module, "MOST_FLOPS", 0)
-    with pytest.warns(UserWarning, match=r"^\d+ of the users' MSEs"):
-        simulate(rrhs=300, snr_db=135, d0=700, r0=3, setups=1, snapshots=1, receivers="mmse")
+    monkeypatch.setattr(mse_module, "MOST_FLOPS", 0)  # which affords one user in each snapshot
+    monkeypatch.setitem(mse_module.MARGIN, DOUBLE, 1e20)  # which puts all 30 in doubt
+    with pytest.warns(UserWarning, match=f"^{2 * 29} of the users' MSEs"):
+        simulate(rrhs=30, setups=1, snapshots=2, receivers="mmse")
 
 
 def test_a_factor_must_fit_in_the_ranks_own_share_of_the_host(monkeypatch):
