@@ -10,9 +10,8 @@ import numpy as np
 import mpidnc
 from benchmarks.cases import Job, faded
 from benchmarks.timing import in_turn, median_ratio, timed, zgemm_rate
-from mpidnc.engine.batch import Batch, Powers
+from mpidnc.engine import Batch, Demand, Powers
 from mpidnc.engine.iterative.conjugate_gradients import AT_ONCE
-from mpidnc.engine.policy.costs import Demand
 
 DECIBELS, VECTORS = (0, 4, 8), (1, 190)
 SLOW = 2  # seconds, from which a run is not repeated

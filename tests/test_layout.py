@@ -29,6 +29,7 @@ LAYERS = {
         {"arrays", "errors", "version"},
     ],
     "mpidnc.engine": [
+        {"__init__"},
         {"driver"},
         {"system"},
         {"policy", "ports"},

@@ -13,7 +13,7 @@ from mpidnc.api.arguments import Shape
 from mpidnc.api.links import LinkPattern
 from mpidnc.arrays import Complex, Mask, Offset, Real, Reals
 from mpidnc.checks import require_finite
-from mpidnc.engine.batch import Batch, Estimates, Powers, doubt_warning
+from mpidnc.engine import Batch, Estimates, Powers, doubt_warning
 from mpidnc.errors import InputError
 from mpidnc.parallel.team import Team
 from mpidnc.radio.modulation import BITS_PER_SYMBOL

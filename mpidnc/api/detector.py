@@ -10,9 +10,7 @@ from mpidnc.api import arguments
 from mpidnc.api.arguments import Shape
 from mpidnc.arrays import Complex, Reals
 from mpidnc.checks import require_finite
-from mpidnc.engine.batch import Batch, Estimates, Powers, doubt_warning
-from mpidnc.engine.driver import Driver, Stream
-from mpidnc.engine.policy.costs import Demand
+from mpidnc.engine import Batch, Demand, Driver, Estimates, Powers, Stream, doubt_warning
 from mpidnc.errors import AccuracyError
 from mpidnc.kernels.numbers import SINGLE
 
@@ -32,14 +30,14 @@ class Detector:
     def __init__(self, driver: Driver, h: Complex, powers: Powers, whitening: Any = None) -> None:
         """Factor a snapshot. With a `whitening` matrix W, h is on the links of W H, and the noise is 1."""
         self._driver = driver
-        self._h = h[None].copy()  # a fallback factors it again, and the caller may have changed its own by then
+        self._h = h[None].copy()  # a fallback or a copy factors it again, when the caller may have changed its own
         self._powers = powers
         self._whitening = whitening
         self._stream = driver.keep(Batch(self._h, powers))
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave the factor out of a copy, which factors the snapshot again at its first use."""
-        return vars(self) | {"_stream": Stream(self._stream.demand, kept={})}
+        return vars(self) | {"_stream": Stream(self._stream.demand, factors={})}
 
     def detect(self, y: ArrayLike) -> Complex:
         """Estimate the users' symbols: x̂ = P^(1/2) H^H (H P H^H + D)^-1 y, where D is the noise.
@@ -95,7 +93,7 @@ class Detector:
 
     def _solve(self, batch: Batch, demand: Demand) -> Estimates:
         """Solve with the kept factors. The `demand` is all that has been asked of the snapshot, this call included."""
-        stream = Stream(demand, self._stream.kept, self._stream.method, self._stream.single)
+        stream = Stream(demand, self._stream.factors, self._stream.method, self._stream.single)
         found = self._driver.solve(batch, stream)
         self._stream = stream  # only now, so that a demand which is refused for its memory does not last
         if not found.solved[0]:

@@ -13,10 +13,8 @@ from mpidnc.api.batches import Reception, checked_request, reception_of
 from mpidnc.api.detector import Detector
 from mpidnc.api.links import Channel, LinkPattern, as_channel
 from mpidnc.arrays import Complex, Index
+from mpidnc.engine import Demand, Driver, Powers, Stream
 from mpidnc.engine.analysis.topology import Topology
-from mpidnc.engine.batch import Powers
-from mpidnc.engine.driver import Driver, Stream
-from mpidnc.engine.policy.costs import Demand
 from mpidnc.engine.settings import METHODS, SolverSettings
 from mpidnc.kernels.numbers import PRECISIONS
 from mpidnc.parallel.hosts import blas_threads, share_of_host

@@ -34,9 +34,14 @@ class Powers(NamedTuple):
         """Return powers that are all 1, with which G is the channel itself."""
         return cls(noise=np.ones((1, antennas)), user=np.ones((1, users)))
 
+    @property
+    def is_shared(self) -> bool:
+        """Tell whether all snapshots have the same powers."""
+        return len(self.noise) == len(self.user) == 1
+
     def select(self, snapshots: Snapshots) -> "Powers":
         """Return the powers of some snapshots. That is this very object if all snapshots share them."""
-        if len(self.noise) == len(self.user) == 1:
+        if self.is_shared:
             return self
         index = _index(snapshots)
         return Powers(
@@ -121,7 +126,7 @@ class Estimates:
 
     def update(self, snapshots: Snapshots, found: "Estimates") -> None:
         """Take over what was found for some snapshots, rounded to this object's precision."""
-        if found is self or found.solved.base is self.solved:  # it shares this object's memory
+        if np.may_share_memory(found.solved, self.solved):  # it was written in place
             return
         index = _index(snapshots)
         with np.errstate(over="ignore"):
@@ -137,12 +142,3 @@ class Estimates:
             if answer is not None:
                 answer[~self.solved] = np.nan
         self.users_in_doubt[~self.solved] = 0
-
-
-def doubt_warning(users: int) -> str:
-    """Word the warning for so many `users_in_doubt`."""
-    counted = "1 user" if users == 1 else f"{users:,} users"
-    return (
-        f"the MSE of {counted} may be outside its bound, since solving for every user in doubt would pass the limit of "
-        "200 Gflop per snapshot; very strong links cause the doubt, so check the SNR"
-    )

@@ -33,15 +33,16 @@ class Stream:
     """What carries over between calls that belong together: the batches of an epoch, or the uses of a detector."""
 
     demand: Demand
-    kept: dict[tuple[Method, Number], Factored] | None = None  # the factors, if all calls are about the same snapshot
-    method: Method | None = None  # that the latest call ended on
+    # The factors so far, if all calls are about the same snapshot.
+    factors: dict[tuple[Method, Number], Factored] | None = None
+    method: Method | None = None  # the one that the latest call has used last
     single: SingleRecord = field(default_factory=SingleRecord)
 
 
 class Driver:
     """Solves snapshots on one pattern of links. It owns the pattern's analyses and their communicators.
 
-    All methods but `turn` are collective.
+    Making a driver is collective, and so are `solve`, `keep`, `expect`, `choose`, `batch_size` and `free`.
     """
 
     def __init__(
@@ -75,10 +76,10 @@ class Driver:
             What another driver of the same network and sample has already found.
         """
         self.settings = settings
-        self.team = world.split(0)  # the caller may free its own
+        self.team = world.split(0)  # a private copy, so that the caller may free `world`
         self.teams = [self.team]  # all that are still to be freed
-        self.expected = Demand(vectors=1)  # of the next snapshot that `keep` is given
-        self.latest: Method | None = None  # that was used
+        self.expected = Demand(vectors=1)  # what `keep` assumes of the vectors to come
+        self.latest: Method | None = None  # the method that was used last
         self.step_seconds: list[Real] = []  # of each system that has been freed, by layer and step
         self._topology = topology
         self._cores = share.cores if share else 1
@@ -95,10 +96,12 @@ class Driver:
         for part in self._parts(batch, stream):
             method = self._first_method(batch.select(part), stream)  # choose
             pending = part
+            # The first lanes go by the whole demand, so that a short last batch or a resumed run rounds the same.
+            demand = stream.demand
             for attempt in self._ladder.attempts(method, stream.single):
-                system = self._system_for(attempt.method, stream)
-                count = stream.demand.snapshots if pending is part else len(pending)
-                lanes = self._lanes(system, attempt.precision, stream.demand, count)
+                system = self._use(attempt.method, stream)
+                lanes = self._lanes(system, attempt.precision, demand)
+
                 for group in lanes.groups(pending):
                     snapshots = batch.select(group)
                     found = estimates.room_for(group, snapshots, is_redone=attempt.is_redo)
@@ -106,20 +109,23 @@ class Driver:
                     system.estimate(factored, snapshots, attempt.tolerance, found)  # solve and check
                     estimates.update(group, found)
                     del factored  # so that the next factor can take its memory
+
                 failed = [snapshot for snapshot in pending if not estimates.solved[snapshot]]
                 stream.single.add(attempt, tried=len(pending), missed=len(failed))
                 if not failed or not self._may_do_better(batch.select(failed)):
                     break
                 pending = failed  # fall back
+                demand = demand._replace(snapshots=len(failed))
+
         if self.settings.number == SINGLE:
             reject_overflows(estimates, batch, self.team)
         estimates.blank_unsolved()
         return estimates
 
     def keep(self, snapshot: Batch) -> Stream:
-        """Factor one snapshot before its vectors are known, for as many as the previous such snapshot has had."""
-        stream = Stream(self.expected, kept={})
-        system = self._system_for(self._first_method(snapshot, stream), stream)
+        """Factor one snapshot now. Its vectors are not known yet, so the method is chosen for the `expected` ones."""
+        stream = Stream(self.expected, factors={})
+        system = self._use(self._first_method(snapshot, stream), stream)
         self._factored(system, snapshot, self.settings.number, stream)
         stream.demand = Demand(vectors=0)
         return stream
@@ -128,7 +134,7 @@ class Driver:
         """Tell `keep` what to prepare for, and analyse now if the method does not depend on the channel's values."""
         self.expected = demand
         if self._chooser.is_surely_direct(demand):
-            self._system_for(self._chooser.direct, Stream(demand))
+            self._system_for(self._chooser.direct, demand)
 
     def choose(self, demand: Demand, sample: Callable[[], Iterable[Batch]]) -> Method:
         """Return the fastest method. The `sample` is called only if the links' strengths matter and are unknown."""
@@ -137,8 +143,8 @@ class Driver:
 
     def batch_size(self, stream: Stream, sample: Callable[[], Iterable[Batch]]) -> int:
         """Analyse the network for a stream, and return how many of its snapshots are best solved at a time."""
-        system = self._system_for(self.choose(stream.demand, sample), stream)
-        return self._lanes(system, self.settings.number, stream.demand, stream.demand.snapshots).snapshots
+        system = self._system_for(self.choose(stream.demand, sample), stream.demand)
+        return self._lanes(system, self.settings.number, stream.demand).snapshots
 
     @property
     def orderings(self) -> Orderings:
@@ -162,7 +168,7 @@ class Driver:
         self.team.free()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Pickle the pattern and its costly ordering. The copy lays out its fronts for its own machine."""
+        """Pickle the pattern, and the costly ordering of all links if it has been made. The copy redoes the rest."""
         if self.team.uses_mpi:
             raise TypeError(
                 "a plan or a detector that was made with comm cannot be pickled or copied, since it is spread over "
@@ -180,15 +186,20 @@ class Driver:
 
     def _first_method(self, snapshots: Batch, stream: Stream) -> Method:
         """Return the method to begin with. The strong links are chosen again if these snapshots have others."""
-        kept = stream.method if stream.kept and stream.method in self._systems else None
-        if kept and kept.is_direct:
-            return kept
+        factored_method = None
+        if stream.factors and stream.method in self._systems:
+            factored_method = stream.method
+        elif stream.factors:  # other strong links have been chosen since, so these factors are of no more use
+            stream.factors.clear()
+        if factored_method and factored_method.is_direct:
+            return factored_method
+
         sample = partial(_sample_of, snapshots)
         fastest = self.choose(stream.demand, sample)
         if fastest.split is None:
             return fastest
-        if kept:
-            return kept
+        if factored_method:
+            return factored_method
         with timed(self.team.counters, "analyze"):
             strengths = self._arrays.strengths(snapshots)
             if fastest.split.is_stale(strengths, self.team):
@@ -196,32 +207,37 @@ class Driver:
                 self._chooser.learn([strengths])
         return self.choose(stream.demand, sample)
 
-    def _system_for(self, method: Method, stream: Stream) -> JointSystem:
-        """Return a method's system, which is built at its first use if it fits, and note that use."""
+    def _system_for(self, method: Method, demand: Demand) -> JointSystem:
+        """Return a method's system, which is built at its first use if it fits."""
         if method not in self._systems:
             with timed(self.team.counters, "analyze"):
-                self._guard.require_room(method, stream.demand)
+                self._guard.require_room(method, demand)
                 self._systems[method] = JointSystem(method, self._arrays)
             self.teams += self._systems[method].teams
-        self.latest = stream.method = method
-        if stream.kept is not None:
-            self.expected = stream.demand
+        self.latest = method
         return self._systems[method]
 
-    def _lanes(self, system: JointSystem, precision: Number, demand: Demand, count: int) -> Lanes:
-        """Choose how to take `count` snapshots of a demand through a system."""
-        if count < 2:
+    def _use(self, method: Method, stream: Stream) -> JointSystem:
+        """Return a method's system for a stream. What a kept snapshot is asked becomes the guess for the next one."""
+        system = self._system_for(method, stream.demand)
+        stream.method = method
+        if stream.factors is not None:
+            self.expected = stream.demand
+        return system
+
+    def _lanes(self, system: JointSystem, precision: Number, demand: Demand) -> Lanes:
+        if demand.snapshots < 2:
             return Lanes(precision, snapshots=1)
-        costs = self._chooser.costs(demand._replace(snapshots=count))
         numbers = system.solver.numbers_for(demand.vectors)
-        return choose_lanes(costs, system.method.work, precision, numbers, self._guard.own_memory)
+        return choose_lanes(self._chooser.costs(demand), system.method.work, precision, numbers, self._guard.own_memory)
 
     def _factored(self, system: JointSystem, snapshots: Batch, number: Number, stream: Stream) -> Factored:
-        if stream.kept is None:
+        """Factor the snapshots, unless the stream has kept their factor."""
+        if stream.factors is None:
             return system.factorize(snapshots, number)
-        if (system.method, number) not in stream.kept:
-            stream.kept[system.method, number] = system.factorize(snapshots, number)
-        return stream.kept[system.method, number]
+        if (system.method, number) not in stream.factors:
+            stream.factors[system.method, number] = system.factorize(snapshots, number)
+        return stream.factors[system.method, number]
 
     def _may_do_better(self, failed: Batch) -> bool:
         """Tell whether a retry could help. It cannot if the input itself holds NaN."""
@@ -229,6 +245,7 @@ class Driver:
         return not holds_nan
 
     def _retire(self, methods: list[Method]) -> None:
+        """Give up these methods' systems, and free their communicators."""
         for method in methods:
             system = self._systems.pop(method)
             self.step_seconds.append(system.solver.count_work())
@@ -244,6 +261,7 @@ def _sample_of(batch: Batch) -> Iterator[Batch]:
 
 
 def _unpickled(topology: Topology, settings: SolverSettings, orderings: Orderings, expected: Demand) -> Driver:
+    """Make the copy of a driver. It builds nothing yet, since an error while unpickling can hang a process pool."""
     driver = Driver(topology, settings, Team(), share_of_host(Team()), orderings=orderings)
-    driver.expect(expected)
+    driver.expected = expected
     return driver

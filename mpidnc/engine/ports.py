@@ -41,7 +41,8 @@ class CallerArrays:
         self._in_slices = in_slices
         self.own_topology = topology if in_slices else topology.slice_for(team)
         self.link_count = int(team.counts(len(self.own_topology.link_rrh)).sum())
-        self._latest_gain: tuple[Powers, Real] | None = None
+        self._kept_powers: Powers | None = None
+        self._kept_ratio: Real = np.empty(0)
 
     def connect(self, fronts: Fronts, team: Team) -> Ports:
         """Collective. Prepare the routes to the rows of these fronts, on a `team` of all ranks."""
@@ -76,15 +77,19 @@ class CallerArrays:
 
     def strengths(self, batch: Batch) -> Real:
         """Collective. Return the SNR of each link alone, |g|², as snapshots x the links of this rank's slice."""
-        if self._latest_gain is None or self._latest_gain[0] is not batch.powers:
-            self._latest_gain = batch.powers, self._power_over_noise(batch.powers)
-        _, power_over_noise = self._latest_gain
         h = batch.h if self._in_slices else batch.h[:, slice_of(self._team, self.link_count)]
-        return strengths(h, power_over_noise)
+        return strengths(h, self._power_over_noise(batch.powers))
 
     def _power_over_noise(self, powers: Powers) -> Real:
+        """Return that ratio for each link. For shared powers it is kept, since the next batch may have them too."""
+        if powers is self._kept_powers:
+            return self._kept_ratio
         user_power = self._whole(powers.user).take(self.own_topology.link_user, axis=1)
-        return user_power / self._whole(powers.noise).take(self.own_topology.link_rrh, axis=1)
+        ratio = user_power / self._whole(powers.noise).take(self.own_topology.link_rrh, axis=1)
+        if powers.is_shared:
+            self._kept_powers = powers
+            self._kept_ratio = ratio
+        return ratio
 
     def _whole(self, powers: Real) -> Real:
         return np.ascontiguousarray(self._team.concatenate(powers.T).T if self._in_slices else powers)

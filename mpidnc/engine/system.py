@@ -80,8 +80,8 @@ class JointSystem:
                 guards = Safeguards(factored.operator, wanted) if is_single else None
                 refinement = Refinement(factored, batch.vectors.shape[2], tolerance.estimate)
                 self._give(refinement.run(load, self._is_own[wanted], guards), batch.powers, found)
-            if found.mse is not None and found.solved.any():
-                self._give_mse(factored, tolerance.mse, found.mse, found)
+            if batch.needs_mse and found.solved.any():
+                self._give_mse(factored, tolerance.mse, found)
 
     def _give(self, solution: Solution, powers: Powers, found: Estimates) -> None:
         found.solved[:] = solution.is_accurate
@@ -95,25 +95,29 @@ class JointSystem:
             with np.errstate(over="ignore", invalid="ignore"):
                 found.omega *= powers.noise[:, :, None] ** -0.5
 
-    def _give_mse(self, factored: Factored, bound: float, mse: Real, found: Estimates) -> None:
+    def _give_mse(self, factored: Factored, bound: float, found: Estimates) -> None:
         assert self.method.is_direct, "the MSE needs a factor of all links"
+        assert found.mse is not None
         users = np.flatnonzero(self._is_own[USER]).astype(np.int32)
         own = user_mse(self._nested, factored, users, bound)
-        by_row = np.empty((len(mse), len(self.fronts.unknown)))
+        by_row = np.empty((len(found.mse), len(self.fronts.unknown)))
         by_row[:, users] = own.values
-        self.ports.give_users.reals(by_row, mse)
+        self.ports.give_users.reals(by_row, found.mse)
         found.solved &= own.is_accurate
         found.users_in_doubt[:] = own.left_in_doubt
 
     def _scale_for(self, powers: Powers) -> Scale:
-        """Return the scale for these powers. The latest is kept, since the batches of an epoch share their powers."""
-        if self._scale is None or self._scale.powers is not powers:
-            rows = np.empty((max(len(powers.noise), len(powers.user)), len(self.fronts.unknown)))
-            self.ports.take_noise.reals(1 / np.sqrt(powers.noise), rows)
-            self.ports.take_power.reals(np.sqrt(powers.user), rows)
-            self._scale = None  # its memory can serve the new one
-            self._scale = Scale(powers, rows, self.solver.local.entry_scale(rows))
-        return self._scale
+        """Return the scale for these powers. That of shared powers is kept, since the next batch may have them too."""
+        if self._scale is not None and self._scale.powers is powers:
+            return self._scale
+        self._scale = None  # its memory can serve the new one
+        rows = np.empty((max(len(powers.noise), len(powers.user)), len(self.fronts.unknown)))
+        self.ports.take_noise.reals(1 / np.sqrt(powers.noise), rows)
+        self.ports.take_power.reals(np.sqrt(powers.user), rows)
+        scale = Scale(powers, rows, self.solver.local.entry_scale(rows))
+        if powers.is_shared:
+            self._scale = scale
+        return scale
 
 
 def _solver_for(method: Method, nested: NestedSolver) -> Solver:

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.optimize import nnls
 
 from mpidnc.arrays import Real
+from mpidnc.engine import Batch, Estimates, Powers
 from mpidnc.engine.analysis.topology import Topology
-from mpidnc.engine.batch import Batch, Estimates, Powers
 from mpidnc.engine.settings import DEFAULT_TOLERANCE
 from mpidnc.engine.system import JointSystem, direct_system
 from mpidnc.kernels.numbers import DOUBLE, Number

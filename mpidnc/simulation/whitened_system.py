@@ -3,10 +3,8 @@
 import numpy as np
 
 from mpidnc.arrays import Complex, Mask, Real
+from mpidnc.engine import Batch, Demand, Driver, Estimates, Powers, Stream
 from mpidnc.engine.analysis.topology import Topology
-from mpidnc.engine.batch import Batch, Estimates, Powers
-from mpidnc.engine.driver import Driver, Stream
-from mpidnc.engine.policy.costs import Demand
 from mpidnc.engine.settings import SolverSettings
 from mpidnc.errors import InputError
 from mpidnc.parallel.hosts import HostShare

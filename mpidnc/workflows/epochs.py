@@ -2,9 +2,8 @@
 
 from collections.abc import Iterator
 
+from mpidnc.engine import Batch, Driver, Powers
 from mpidnc.engine.analysis.topology import Topology
-from mpidnc.engine.batch import Batch, Powers
-from mpidnc.engine.driver import Driver
 from mpidnc.engine.iterative.strong_links import SAMPLE
 from mpidnc.engine.policy.chooser import Orderings
 from mpidnc.engine.settings import SolverSettings

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from mpidnc.arrays import Mask
+from mpidnc.engine import Demand
 from mpidnc.engine.analysis.sides import settle
 from mpidnc.engine.analysis.topology import Topology
-from mpidnc.engine.policy.costs import Demand
 from mpidnc.engine.policy.memory import rank_memory
 from mpidnc.engine.settings import SolverSettings
 from mpidnc.errors import InputError

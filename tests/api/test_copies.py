@@ -11,7 +11,9 @@ from files import complex_normal
 from networks import assert_close, dense_formula, dense_mse, shadowed
 
 import mpidnc
+from mpidnc.engine import driver
 from mpidnc.engine.policy import chooser
+from mpidnc.parallel.hosts import HostShare
 
 N, K = 120, 100
 
@@ -62,8 +64,18 @@ def test_a_copy_does_not_order_the_network_again(monkeypatch, network):
     H, _, _, y = network
     plan = mpidnc.analyze(H, method="direct")
     monkeypatch.delattr(chooser, "order_unknowns")
-    assert repr(pickled(plan)) == repr(plan)
-    assert_close(pickled(plan).factor(H, 1.0).detect(y), dense_formula(H, y, 1.0))
+    other = pickled(plan)
+    assert_close(other.factor(H, 1.0).detect(y), dense_formula(H, y, 1.0))
+    assert repr(other) == repr(plan)
+
+
+def test_a_copy_that_does_not_fit_is_refused_at_its_first_use_and_not_while_it_is_unpickled(monkeypatch, network):
+    H, _, _, y = network
+    detector = mpidnc.analyze(H, method="direct").factor(H, 1.0)
+    monkeypatch.setattr(driver, "share_of_host", lambda team: HostShare(1, 1000, "a small host"))
+    other = pickled(detector)
+    with pytest.raises(mpidnc.InputError, match="is free on a small host"):
+        other.detect(y)
 
 
 def test_a_detector_for_correlated_noise_is_copied_with_its_whitening(network):

@@ -85,6 +85,12 @@ def test_without_room_for_double_the_wider_rungs_are_still_tried(monkeypatch, st
     assert_close(x_hat, dense_formula(H, y, 1.0), 1e-4)
 
 
+def test_stalls_do_not_count_against_single_precision_on_the_wider_rungs(stalling, factorings, network):
+    H, y = network
+    mpidnc.analyze(H, precision="single", method="iterative").receive([H.data] * 8, [y] * 8, 1.0)
+    assert {each.precision for each in factorings if each.widening == ALL_LINKS} == {SINGLE}
+
+
 def test_once_most_iterations_stall_later_snapshots_begin_further_down(stalling, factorings, network):
     H, y = network
     plan = mpidnc.analyze(H, method="iterative")

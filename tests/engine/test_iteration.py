@@ -116,6 +116,7 @@ def test_a_detector_outlives_the_choice_that_it_was_made_on(rng, mean):
     given_H.data[:] = 0
     assert_close(plan.factor(H, 1.0).detect(y), dense_formula(H, y, 1.0), 1e-8)
     assert_close(quiet.detect(y), dense_formula(H, y, 1e3), 1e-8)
+    assert len(quiet._stream.factors) == 1  # and not its outdated one too
     np.testing.assert_allclose(quiet.mse(), dense_mse(H, 1e3), rtol=1e-9)
 
 

@@ -88,7 +88,7 @@ def test_a_batch_whose_mse_cannot_be_trusted_holds_nan_although_y_is_easy():
 
 @pytest.fixture
 def two_users_affordable(monkeypatch):
-    """A network with about a hundred users in doubt, and a limit that allows solving for two of them."""
+    """A network with over a dozen users in doubt, and a limit that allows solving for two of them."""
     g = loud_network(0, 150)
     flops_per_user = mpidnc.analyze(g)._driver.latest.work.solve_flops
     monkeypatch.setattr(mse_module, "MOST_FLOPS", 2.5 * flops_per_user)
@@ -102,9 +102,9 @@ def counted_users(message):
 def test_users_beyond_the_limit_on_flops_are_counted_in_a_warning(two_users_affordable):
     g = two_users_affordable
     plan = mpidnc.analyze(g)
-    with pytest.warns(UserWarning, match="200 Gflop") as alone:
+    with pytest.warns(UserWarning, match="Gflop per snapshot") as alone:
         mse = plan.factor(g, 1.0).mse()
-    with pytest.warns(UserWarning, match="200 Gflop") as in_batch:
+    with pytest.warns(UserWarning, match="Gflop per snapshot") as in_batch:
         plan.receive([g.data, g.data * 1e-6], np.zeros((2, 300)), 1.0, mse=True)
     outside = np.count_nonzero(~(abs(mse / reference_mse(g) - 1) <= BOUND["double"]))
     assert 0 < outside <= counted_users(alone[0].message) < 200

@@ -68,14 +68,17 @@ def _by_selected_inversion(solver: NestedSolver, factored: Factored, users: Inde
     diagonal = solver.inverse_diagonal(factored.factor)
     gains = operator.gains()
     operator.sum_on_owners(gains)
-    alone = 1 / (1 + by_snapshot(gains.take(users, axis=1), operator.snapshots))  # no user does better than that
+    lowest = 1 / (1 + by_snapshot(gains.take(users, axis=1), operator.snapshots))  # with no interference
     mse = -by_snapshot(diagonal.take(users, axis=1), operator.snapshots)
-    mse = np.minimum(np.maximum(mse, alone), 1)
+    mse = np.minimum(np.maximum(mse, lowest), 1)
     return mse, inversion_error(solver, factored.factor, diagonal, users, negligible=allowed) / mse
 
 
 def _worst_first(error: Real, allowed: float, team: Team) -> list[Offset]:
-    """For each snapshot, queue the users in doubt of all ranks. This rank's stand there by their places in `error`."""
+    """For each snapshot, queue the users in doubt of all ranks.
+
+    This rank's users appear as their columns in `error`, and the others as `ELSEWHERE`.
+    """
     own_snapshot, own_place = np.nonzero(~(error <= allowed))
     counts = team.counts(len(own_place))
     if not counts.any():
@@ -103,3 +106,12 @@ def _solve_for_users(factored: Factored, users: Index, turn: Offset, mse: Real, 
     solution = Refinement(factored, turn.shape[1], tolerance).run(load_unit_vectors, all_rows)
     mse[snapshots, places] = np.minimum(solution.norms[snapshots, vectors] ** 2, 1)
     return solution.is_accurate
+
+
+def doubt_warning(users: int) -> str:
+    """Return the warning for so many users that the limit on flops has left in doubt."""
+    counted = "1 user" if users == 1 else f"{users:,} users"
+    return (
+        f"the MSE of {counted} may be outside its bound, since solving for every user in doubt would pass the limit of "
+        f"{MOST_FLOPS / 1e9:.0f} Gflop per snapshot; very strong links cause the doubt, so check the SNR"
+    )

@@ -156,6 +156,6 @@ class Refinement:
 
 def _worst_ratio(norms: Real, scales: Real) -> Real:
     """Return each snapshot's largest ratio. 0 / 0 counts as 0, and a scale that has overflowed gives NaN."""
-    ratios = norms / scales + 0 * scales
+    ratios = norms / scales + 0 * scales  # the second term turns an infinite scale into NaN
     worst: Real = np.where(norms == 0, 0, ratios).max(axis=1, initial=0)
     return worst

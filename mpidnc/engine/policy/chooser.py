@@ -5,6 +5,7 @@ Each method starts with a cheap lower bound on its time, and is analysed only if
 
 from collections.abc import Callable, Iterable
 from functools import cached_property
+from typing import NamedTuple
 
 from mpidnc.arrays import Real
 from mpidnc.engine.analysis.ordering import Ordering, order_unknowns
@@ -25,6 +26,11 @@ NO_THRESHOLD = 0.0  # that of the direct method
 CLEARLY_FASTER = 1.1  # times as fast as the direct method, for the iteration to be taken
 FEWEST_STEPS = 16  # that an iteration is assumed to need, whatever the links' strengths are
 SMALL_NETWORK = 8000  # unknowns, up to which the direct analysis costs too little to be worth a bound
+
+
+class Choice(NamedTuple):
+    demand: Demand
+    method: Method
 
 
 class Chooser:
@@ -53,12 +59,13 @@ class Chooser:
         self._splits: dict[float, Split] = {}  # by widening
         self._iterative: dict[float, Method] = {}  # by widening
         self._widening: float = 1  # with which an iteration begins
-        self._chosen: dict[Demand, Method] = {}  # only the latest
+        self._latest: Choice | None = None
 
     def choose(self, demand: Demand, sample: Sample) -> Method:
-        if demand not in self._chosen:
-            self._chosen = {demand: self.direct if self.is_surely_direct(demand) else self._faster(demand, sample)}
-        return self._chosen[demand]
+        if self._latest is None or self._latest.demand != demand:
+            method = self.direct if self.is_surely_direct(demand) else self._faster(demand, sample)
+            self._latest = Choice(demand, method)
+        return self._latest.method
 
     def is_surely_direct(self, demand: Demand) -> bool:
         """Tell whether the direct method is needed, or wins even if the iteration takes its fewest steps."""
@@ -76,12 +83,12 @@ class Chooser:
             self._strengths.add(strengths)
         self._splits = {}
         self._iterative = {}
-        self._chosen = {}
+        self._latest = None
 
     def widen(self, widening: float) -> None:
         """Let all later iterations begin with this widening."""
         self._widening = widening
-        self._chosen = {}
+        self._latest = None
 
     def method_of(self, widening: float) -> Method:
         """Return the iterative method of this widening, or the direct one if that leaves out too few links."""

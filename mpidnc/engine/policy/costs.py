@@ -24,15 +24,15 @@ CALL = 5e-4  # for one batch of the direct method
 STEP = 7e-5  # for one step of the iteration
 LEVEL = 1.5e-4  # more for that step, with each doubling of the ranks
 
-FETCH = 2  # vectors whose arithmetic takes as long as fetching an entry and its index
-CACHED_LINKS = 1e6  # that stay in one rank's cache during a step
-UNCACHED = 1.3  # times as long takes a step with more links than those
+FETCH = 2  # Fetching an entry and its index takes as long as the arithmetic of this many vectors.
+CACHED_LINKS = 1e6  # This many links stay in one rank's cache during a step.
+UNCACHED = 1.3  # A step with more links than that is this many times slower.
 
-USUAL_LANES = 4  # by which a method is chosen, so that the choice is the same on every processor
-LANES_ON_FRONTS = 1.15  # times as fast is the direct method in lanes, if its fronts are small
-LARGE_FRONT = 550  # rows of the average flop's front, from which BLAS is faster than lanes
-LANES_ON_ROWS = 2.5  # times as fast are an iteration's passes over two vectors in lanes
-FULL_REGISTERS = 4  # vectors from which those passes gain nothing from lanes
+USUAL_LANES = 4  # A method is chosen for this many, so that the choice is the same on every processor.
+LANES_ON_FRONTS = 1.15  # Lanes make the direct method this many times faster, if its fronts are small.
+LARGE_FRONT = 550  # BLAS is faster than lanes if the average flop is in a front of more rows than this.
+LANES_ON_ROWS = 2.5  # Lanes make an iteration's passes over two vectors this many times faster.
+FULL_REGISTERS = 4  # From this many vectors on, those passes gain nothing from lanes.
 
 
 class Demand(NamedTuple):

@@ -1,7 +1,7 @@
 """The ladder of fallbacks: what is tried next for a snapshot that has missed its tolerance."""
 
+from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from mpidnc.engine.policy.chooser import Chooser
@@ -38,22 +38,22 @@ class Attempt(NamedTuple):
     is_redo: bool
 
 
-@dataclass
 class SingleRecord:
-    """How single precision has fared on a stream of snapshots."""
+    """How single precision has fared on a stream. Each rung counts apart, since a stall is a miss too."""
 
-    tried: int = 0
-    missed: int = 0
+    def __init__(self) -> None:
+        self._tried: dict[float, int] = defaultdict(int)  # by widening
+        self._missed: dict[float, int] = defaultdict(int)
 
     def add(self, attempt: Attempt, *, tried: int, missed: int) -> None:
         if attempt.precision == SINGLE:
-            self.tried += tried
-            self.missed += missed
+            self._tried[attempt.method.widening] += tried
+            self._missed[attempt.method.widening] += missed
 
-    @property
-    def is_hopeless(self) -> bool:
+    def is_hopeless(self, widening: float) -> bool:
         """Tell whether most snapshots miss. A miss costs its attempt too, so double precision is then faster."""
-        return self.missed >= FREE_MISSES and 2 * self.missed > self.tried
+        missed = self._missed[widening]
+        return missed >= FREE_MISSES and 2 * missed > self._tried[widening]
 
 
 class Ladder:
@@ -64,6 +64,8 @@ class Ladder:
         self._guard = guard
         self._precision = settings.number
         self._tolerance = settings.tolerance
+        # A redone estimate must keep its tolerance after it is rounded to single precision, so it gets a tighter one.
+        self._redo_tolerance = self._tolerance._replace(estimate=DEFAULT_TOLERANCE["double"].estimate)
         self._iterations = 0  # batches that began with an iteration
         self._stalls = 0  # those of them that needed a wider factor
 
@@ -79,15 +81,15 @@ class Ladder:
                 wider = self._chooser.method_of(rung.widening)
                 if not self._guard.fits(wider):
                     return
-                if method is first:
+                if method is first:  # a batch counts as one stall, however far it falls
                     self._note_stall(wider)
                 method = wider
                 if method.widening != rung.widening:  # so few links are left out that all are factored
                     continue
             can_redo = self._precision == SINGLE and self._guard.fits(method, DOUBLE)
             if rung.is_redo and can_redo:
-                yield Attempt(method, DOUBLE, DEFAULT_TOLERANCE["double"], is_redo=True)
-            elif not rung.is_redo and not (can_redo and single.is_hopeless):
+                yield Attempt(method, DOUBLE, self._redo_tolerance, is_redo=True)
+            elif not rung.is_redo and not (can_redo and single.is_hopeless(method.widening)):
                 yield Attempt(method, self._precision, self._tolerance, is_redo=False)
 
     def _note_stall(self, wider: Method) -> None:

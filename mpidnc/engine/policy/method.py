@@ -33,7 +33,7 @@ class Method:
     team: Team
     ranks: int
     split: Split | None = None
-    widening: float = ALL_LINKS  # the usual threshold of the strong links, over that of the split
+    widening: float = ALL_LINKS  # the usual threshold of the strong links is divided by this
 
     @property
     def is_direct(self) -> bool:

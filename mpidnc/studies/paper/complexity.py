@@ -9,9 +9,9 @@ from scipy.linalg import cho_factor
 from scipy.sparse import csr_array, eye_array
 
 from mpidnc.arrays import Complex
+from mpidnc.engine import Batch, Powers
 from mpidnc.engine.analysis.ordering import whole_fronts
 from mpidnc.engine.analysis.topology import Topology
-from mpidnc.engine.batch import Batch, Powers
 from mpidnc.engine.settings import SolverSettings
 from mpidnc.engine.system import direct_system
 from mpidnc.kernels.numbers import DOUBLE

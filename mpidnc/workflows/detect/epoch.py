@@ -8,9 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpidnc.arrays import Offset
-from mpidnc.engine.batch import Batch, Estimates, doubt_warning
-from mpidnc.engine.driver import Driver, Stream
-from mpidnc.engine.policy.costs import Demand
+from mpidnc.engine import Batch, Demand, Driver, Estimates, Stream, doubt_warning
 from mpidnc.parallel.stopwatch import timed
 from mpidnc.radio.soft_bits import soft_bits
 from mpidnc.storage.digest import added, epoch_digest, snapshot_digest
@@ -102,7 +100,7 @@ class EpochDetector:
         return int(rows.start)
 
     def _report(self, snapshots: range, found: Estimates) -> None:
-        """Count what the summary tells, and warn of users in doubt at once, since a resumed run would not know them."""
+        """Count the redone snapshots. Warn of users in doubt now, since their count is not saved for a resumed run."""
         self._team.counters["redone"] += np.count_nonzero(found.redone)
         for place in np.flatnonzero(found.users_in_doubt):
             where = f"{self._job.output}: epochs/{self._epoch.shape.name}/mse[{snapshots[place]}]"

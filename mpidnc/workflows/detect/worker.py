@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 
 from mpidnc.arrays import Offset, Part, Real
+from mpidnc.engine import Demand
 from mpidnc.engine.policy.chooser import Orderings
-from mpidnc.engine.policy.costs import Demand
 from mpidnc.parallel.groups import Group, fastest_group_count
 from mpidnc.parallel.hosts import HostShare
 from mpidnc.parallel.stopwatch import timed
@@ -138,7 +138,7 @@ class Worker:
 
         That goes by a fair share of the file, and not by what is left, so that a resumed run rounds like a whole one.
         """
-        if self._job.groups == 1:  # a scaling study compares like with like
+        if self._job.groups == 1:  # one by one, so that the times on one rank and on many are comparable
             return 1
         return min(self._source.shapes[index].snapshots, math.ceil(len(self._records) / self.groups))
 
