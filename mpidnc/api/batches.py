@@ -22,7 +22,10 @@ from mpidnc.radio.soft_bits import soft_bits
 
 @dataclass(frozen=True, eq=False)
 class Reception:
-    """What `Plan.receive` returns. Each array keeps the leading axes of h, and what was not asked for is None."""
+    """What `Plan.receive` returns.
+
+    Each array keeps the leading axes of h, and what was not asked for is None.
+    """
 
     x_hat: Complex  # (..., K, T)
     mse: Reals | None  # (..., K)
@@ -44,7 +47,8 @@ class Request(NamedTuple):
 
     @property
     def batch(self) -> Batch:
-        return Batch(self.h, self.powers, self.y, needs_mse=self.wants_mse or self.modulation is not None)
+        needs_mse = self.wants_mse or self.modulation is not None
+        return Batch(self.h, self.powers, self.y, needs_mse=needs_mse)
 
 
 def checked_request(
@@ -58,7 +62,10 @@ def checked_request(
     mse: bool,
     modulation: str | None,
 ) -> Request:
-    """Collective. Check all but the values of h and y. A NaN among those shows in the residual at no cost."""
+    """Collective. Check all but the values of h and y.
+
+    A NaN among those shows in the residual at no cost.
+    """
     antennas, users = links.shape
     link_count = len(links.user)
     with team.agreement():
@@ -106,7 +113,13 @@ def reception_of(request: Request, found: Estimates, links: LinkPattern, team: T
     if found.mse is not None and request.modulation:
         llr = soft_bits(found.x_hat, found.mse, request.modulation)
         llr = llr.reshape(*x_hat.shape, BITS_PER_SYMBOL[request.modulation])
-    return Reception(x_hat, mse, llr, found.residual.reshape(leading_axes), found.steps.reshape(leading_axes))
+    return Reception(
+        x_hat=x_hat,
+        mse=mse,
+        llr=llr,
+        residual=found.residual.reshape(leading_axes),
+        steps=found.steps.reshape(leading_axes),
+    )
 
 
 def _unsolved_warning(is_unsolved: Mask) -> str:

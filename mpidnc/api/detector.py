@@ -22,15 +22,21 @@ TOO_LARGE = 'the answer overflows single precision; use precision="double"'
 
 
 class Detector:
-    """What `Plan.factor` returns: the factor of one snapshot. It stays valid when the plan factors another.
+    """What `Plan.factor` returns: the factor of one snapshot.
+
+    It stays valid when the plan factors another.
 
     Each method raises `AccuracyError` if its answer cannot be held to its tolerance.
     """
 
     def __init__(self, driver: Driver, h: Complex, powers: Powers, whitening: Any = None) -> None:
-        """Factor a snapshot. With a `whitening` matrix W, h is on the links of W H, and the noise is 1."""
+        """Factor a snapshot.
+
+        With a `whitening` matrix W, h is on the links of W H, and the noise is 1.
+        """
         self._driver = driver
-        self._h = h[None].copy()  # a fallback or a copy factors it again, when the caller may have changed its own
+        # A fallback or a copy factors h again, and the caller may have changed its own by then.
+        self._h = h[None].copy()
         self._powers = powers
         self._whitening = whitening
         self._stream = driver.keep(Batch(self._h, powers))
@@ -69,10 +75,12 @@ class Detector:
         return np.asarray(self._whitening.conj().T @ signal, signal.dtype)
 
     def mse(self) -> Reals:
-        """Return each user's error variance, in (0, 1]. Its SINR is 1/mse - 1, and its unbiased symbol x̂ / (1 - mse).
+        """Return each user's error variance, in (0, 1].
 
-        The relative error of each value is at most 1e-6, or 1e-3 in single precision. A warning counts any users for
-        whom that could not be ensured.
+        Its SINR is 1/mse - 1, and its unbiased symbol x̂ / (1 - mse).
+
+        The relative error of each value is at most 1e-6, or 1e-3 in single precision. A warning
+        counts any users for whom that could not be ensured.
         """
         with self._driver.turn():
             demand = self._stream.demand._replace(needs_mse=True)
@@ -92,10 +100,13 @@ class Detector:
         return vectors, vector_axis
 
     def _solve(self, batch: Batch, demand: Demand) -> Estimates:
-        """Solve with the kept factors. The `demand` is all that has been asked of the snapshot, this call included."""
+        """Solve with the kept factors.
+
+        The `demand` is all that has been asked of the snapshot, this call included.
+        """
         stream = Stream(demand, self._stream.factors, self._stream.method, self._stream.single)
         found = self._driver.solve(batch, stream)
-        self._stream = stream  # only now, so that a demand which is refused for its memory does not last
+        self._stream = stream  # not before, since a demand may be refused for its memory
         if not found.solved[0]:
             raise AccuracyError(self._reason_for_failure(found))
         return found

@@ -102,7 +102,10 @@ class Plan:
 
     @property
     def links(self) -> tuple[Index, Index]:
-        """Each link's antenna and user, row by row. This is the order of the last axis of `receive`'s h."""
+        """Each link's antenna and user, row by row.
+
+        This is the order of the last axis of `receive`'s h.
+        """
         return self._links.rrh.copy(), self._links.user.copy()
 
     def receive(
@@ -114,7 +117,9 @@ class Plan:
         mse: bool = False,
         modulation: str | None = None,
     ) -> Reception:
-        """Detect a batch of snapshots. One that cannot be solved accurately holds NaN, with a warning.
+        """Detect a batch of snapshots.
+
+        One that cannot be solved accurately holds NaN, with a warning.
 
         Parameters
         ----------
@@ -198,7 +203,14 @@ class Plan:
 
 
 def _analyze(
-    H: Channel, rrh_xy: ArrayLike | None, user_xy: ArrayLike | None, *, comm: Any, precision: str, method: str, y: Any
+    H: Channel,
+    rrh_xy: ArrayLike | None,
+    user_xy: ArrayLike | None,
+    *,
+    comm: Any,
+    precision: str,
+    method: str,
+    y: Any,
 ) -> Plan:
     """Do the work of `analyze`. `y` is what will be received, if that is known."""
     team = team_of(comm)
@@ -225,7 +237,12 @@ def _analyze(
     return Plan(links, topology, _new_driver(topology, settings, team, Demand(vectors)))
 
 
-def _new_driver(topology: Topology, settings: SolverSettings, world: Team, expected: Demand) -> Driver:
+def _new_driver(
+    topology: Topology,
+    settings: SolverSettings,
+    world: Team,
+    expected: Demand,
+) -> Driver:
     """Collective. Users never close a plan, so a dropped driver's communicators are freed when the next is made."""
     free_orphans(world)
     driver = Driver(topology, settings, world, share_of_host(world))

@@ -1,4 +1,7 @@
-"""The solver engine. `Driver` is its door: it takes a `Batch` of snapshots and returns their `Estimates`."""
+"""The solver engine.
+
+`Driver` is its door: it takes a `Batch` of snapshots and returns their `Estimates`.
+"""
 
 from mpidnc.engine.accuracy.mse import doubt_warning
 from mpidnc.engine.batch import Batch, Estimates, Powers

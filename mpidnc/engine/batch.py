@@ -1,7 +1,7 @@
 """What goes into the engine, and what comes out. Every array has the snapshots on its first axis.
 
-A caller's ranks either all hold whole arrays, or each holds its slice of the links, the antennas and the users. L, N
-and K stand for what this rank holds.
+A caller's ranks either all hold whole arrays, or each holds its slice of the links, the antennas
+and the users. L, N and K stand for what this rank holds.
 """
 
 from collections.abc import Sequence
@@ -40,7 +40,10 @@ class Powers(NamedTuple):
         return len(self.noise) == len(self.user) == 1
 
     def select(self, snapshots: Snapshots) -> "Powers":
-        """Return the powers of some snapshots. That is this very object if all snapshots share them."""
+        """Return the powers of some snapshots.
+
+        That is this very object if all snapshots share them.
+        """
         if self.is_shared:
             return self
         index = _index(snapshots)
@@ -55,7 +58,7 @@ class Batch(NamedTuple):
 
     h: Complex  # S x L
     powers: Powers
-    vectors: Complex | None = None  # the received y, S x N x T; or on the downlink the symbols s, S x K x T
+    vectors: Complex | None = None  # y, S x N x T; or on the downlink the symbols s, S x K x T
     is_downlink: bool = False
     needs_omega: bool = False
     needs_mse: bool = False
@@ -68,12 +71,15 @@ class Batch(NamedTuple):
         return self._replace(h=self.h[index], powers=self.powers.select(snapshots), vectors=vectors)
 
     def is_finite(self) -> bool:
-        return bool(np.isfinite(self.h).all() and (self.vectors is None or np.isfinite(self.vectors).all()))
+        return all(np.isfinite(array).all() for array in (self.h, self.vectors) if array is not None)
 
 
 @dataclass(eq=False)
 class Estimates:
-    """The answers for a batch. What it did not ask for is None, and a snapshot that is not solved holds NaN."""
+    """The answers for a batch.
+
+    What it did not ask for is None, and a snapshot that is not solved holds NaN.
+    """
 
     x_hat: Complex | None  # S x K x T, on the uplink
     omega: Complex | None  # S x N x T: Â^-1 y, or on the downlink the precoded signal
@@ -110,9 +116,10 @@ class Estimates:
         )
 
     def room_for(self, snapshots: Snapshots, batch: Batch, *, is_redone: bool) -> "Estimates":
-        """Return estimates to fill in for some snapshots, which `batch` holds, and to give to `update` afterwards.
+        """Return estimates for the `batch` of these snapshots, to fill in and give to `update`.
 
-        They share this object's memory if they can, and are in double precision if the snapshots are being redone.
+        They share this object's memory if they can, and are in double precision if the snapshots
+        are being redone.
         """
         if is_redone:
             room = Estimates.empty_for(batch, DOUBLE)
@@ -120,7 +127,10 @@ class Estimates:
             room = self
         else:
             index = _index(snapshots)
-            room = replace(self, **{name: array[index] for name, array in vars(self).items() if array is not None})
+            room = replace(
+                self,
+                **{name: array[index] for name, array in vars(self).items() if array is not None},
+            )
         room.redone[:] = is_redone
         return room
 

@@ -1,4 +1,7 @@
-"""The engine's only door. Read `Driver.solve` first: it chooses, factors, solves, checks and falls back."""
+"""The engine's only door.
+
+Read `Driver.solve` first: it chooses, factors, solves, checks and falls back.
+"""
 
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -30,7 +33,7 @@ from mpidnc.parallel.team import Team
 
 @dataclass
 class Stream:
-    """What carries over between calls that belong together: the batches of an epoch, or the uses of a detector."""
+    """A stream carries state between calls that belong together, such as an epoch's batches."""
 
     demand: Demand
     # The factors so far, if all calls are about the same snapshot.
@@ -40,9 +43,12 @@ class Stream:
 
 
 class Driver:
-    """Solves snapshots on one pattern of links. It owns the pattern's analyses and their communicators.
+    """Solves snapshots on one pattern of links.
 
-    Making a driver is collective, and so are `solve`, `keep`, `expect`, `choose`, `batch_size` and `free`.
+    It owns the pattern's analyses and their communicators.
+
+    Making a driver is collective, and so are `solve`, `keep`, `expect`, `choose`, `batch_size` and
+    `free`.
     """
 
     def __init__(
@@ -85,18 +91,30 @@ class Driver:
         self._cores = share.cores if share else 1
         self._arrays = CallerArrays(topology, self.team, in_slices=in_slices)
         self._guard = MemoryGuard(share, self.team, settings.number, vectors, where)
-        self._chooser = Chooser(self._arrays.own_topology, settings, self.team, where, self._guard, ranks, orderings)
+        self._chooser = Chooser(
+            self._arrays.own_topology,
+            settings,
+            self.team,
+            where=where,
+            guard=self._guard,
+            ranks=ranks,
+            orderings=orderings,
+        )
         self._ladder = Ladder(self._chooser, self._guard, settings)
         self._systems: dict[Method, JointSystem] = {}
         self._lock = threading.Lock()
 
     def solve(self, batch: Batch, stream: Stream) -> Estimates:
-        """Return all that the batch asks for. A snapshot that no attempt solves to its tolerance holds NaN."""
+        """Return all that the batch asks for.
+
+        A snapshot that no attempt solves to its tolerance holds NaN.
+        """
         estimates = Estimates.empty_for(batch, self.settings.number)
         for part in self._parts(batch, stream):
             method = self._first_method(batch.select(part), stream)  # choose
             pending = part
-            # The first lanes go by the whole demand, so that a short last batch or a resumed run rounds the same.
+            # The first attempt takes its lanes by the whole demand, and not by this part,
+            # so that a short last batch or a resumed run rounds the same.
             demand = stream.demand
             for attempt in self._ladder.attempts(method, stream.single):
                 system = self._use(attempt.method, stream)
@@ -123,7 +141,10 @@ class Driver:
         return estimates
 
     def keep(self, snapshot: Batch) -> Stream:
-        """Factor one snapshot now. Its vectors are not known yet, so the method is chosen for the `expected` ones."""
+        """Factor one snapshot now.
+
+        Its vectors are not known yet, so the method is chosen for the `expected` ones.
+        """
         stream = Stream(self.expected, factors={})
         system = self._use(self._first_method(snapshot, stream), stream)
         self._factored(system, snapshot, self.settings.number, stream)
@@ -137,7 +158,10 @@ class Driver:
             self._system_for(self._chooser.direct, demand)
 
     def choose(self, demand: Demand, sample: Callable[[], Iterable[Batch]]) -> Method:
-        """Return the fastest method. The `sample` is called only if the links' strengths matter and are unknown."""
+        """Return the fastest method.
+
+        The `sample` is called only if the links' strengths matter and are unknown.
+        """
         with timed(self.team.counters, "analyze"):
             return self._chooser.choose(demand, lambda: map(self._arrays.strengths, sample()))
 
@@ -168,13 +192,21 @@ class Driver:
         self.team.free()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Pickle the pattern, and the costly ordering of all links if it has been made. The copy redoes the rest."""
+        """Pickle the pattern, and the costly ordering of all links if it has been made.
+
+        The copy redoes the rest.
+        """
         if self.team.uses_mpi:
             raise TypeError(
                 "a plan or a detector that was made with comm cannot be pickled or copied, since it is spread over "
                 "the ranks; call analyze without comm, or call it again in the other process"
             )
-        return _unpickled, (self._topology, self.settings, self._chooser.direct_orderings, self.expected)
+        return _unpickled, (
+            self._topology,
+            self.settings,
+            self._chooser.direct_orderings,
+            self.expected,
+        )
 
     def _parts(self, batch: Batch, stream: Stream) -> list[Snapshots]:
         """Split a batch into the runs of snapshots that go down the ladder together."""
@@ -185,11 +217,15 @@ class Driver:
         return [everything[first : first + size] for first in range(0, len(everything), size)]
 
     def _first_method(self, snapshots: Batch, stream: Stream) -> Method:
-        """Return the method to begin with. The strong links are chosen again if these snapshots have others."""
+        """Return the method to begin with.
+
+        The strong links are chosen again if these snapshots have others.
+        """
         factored_method = None
         if stream.factors and stream.method in self._systems:
             factored_method = stream.method
-        elif stream.factors:  # other strong links have been chosen since, so these factors are of no more use
+        elif stream.factors:
+            # Other strong links have been chosen since, so these factors are of no more use.
             stream.factors.clear()
         if factored_method and factored_method.is_direct:
             return factored_method
@@ -218,7 +254,10 @@ class Driver:
         return self._systems[method]
 
     def _use(self, method: Method, stream: Stream) -> JointSystem:
-        """Return a method's system for a stream. What a kept snapshot is asked becomes the guess for the next one."""
+        """Return a method's system for a stream.
+
+        What a kept snapshot is asked becomes the guess for the next one.
+        """
         system = self._system_for(method, stream.demand)
         stream.method = method
         if stream.factors is not None:
@@ -229,9 +268,21 @@ class Driver:
         if demand.snapshots < 2:
             return Lanes(precision, snapshots=1)
         numbers = system.solver.numbers_for(demand.vectors)
-        return choose_lanes(self._chooser.costs(demand), system.method.work, precision, numbers, self._guard.own_memory)
+        return choose_lanes(
+            self._chooser.costs(demand),
+            system.method.work,
+            precision,
+            numbers,
+            self._guard.own_memory,
+        )
 
-    def _factored(self, system: JointSystem, snapshots: Batch, number: Number, stream: Stream) -> Factored:
+    def _factored(
+        self,
+        system: JointSystem,
+        snapshots: Batch,
+        number: Number,
+        stream: Stream,
+    ) -> Factored:
         """Factor the snapshots, unless the stream has kept their factor."""
         if stream.factors is None:
             return system.factorize(snapshots, number)
@@ -260,8 +311,16 @@ def _sample_of(batch: Batch) -> Iterator[Batch]:
         yield batch.select([snapshot])
 
 
-def _unpickled(topology: Topology, settings: SolverSettings, orderings: Orderings, expected: Demand) -> Driver:
-    """Make the copy of a driver. It builds nothing yet, since an error while unpickling can hang a process pool."""
+def _unpickled(
+    topology: Topology,
+    settings: SolverSettings,
+    orderings: Orderings,
+    expected: Demand,
+) -> Driver:
+    """Make the copy of a driver.
+
+    It builds nothing yet, since an error while unpickling can hang a process pool.
+    """
     driver = Driver(topology, settings, Team(), share_of_host(Team()), orderings=orderings)
     driver.expected = expected
     return driver

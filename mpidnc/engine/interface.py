@@ -1,4 +1,7 @@
-"""What the direct and the iterative solver have in common. The checks of accuracy know no more of them than this."""
+"""What the direct and the iterative solver have in common.
+
+The checks of accuracy know no more of them than this.
+"""
 
 from typing import NamedTuple, Protocol
 
@@ -12,8 +15,9 @@ from mpidnc.solver.local import LocalSolver
 class Solver(Protocol):
     """One rank's part in solving A z = b, where A is an `Operator` and a `Factor` is its preconditioner.
 
-    The direct solver factors all links, so that its preconditioner is exact up to rounding. The iterative solver
-    factors only the strong links. Everything but `new_operator` and `numbers_for` is collective.
+    The direct solver factors all links, so that its preconditioner is exact up to rounding. The
+    iterative solver factors only the strong links. Everything but `new_operator` and `numbers_for`
+    is collective.
     """
 
     local: LocalSolver  # lays out the operator's rows and entries
@@ -38,7 +42,10 @@ class Solver(Protocol):
         """Count the numbers that one snapshot with so many vectors keeps in memory."""
 
     def count_work(self) -> Real:
-        """Add the solver's times to its team's counters, and return them by layer and step. Call it once only."""
+        """Add the solver's times to its team's counters, and return them by layer and step.
+
+        Call it once only.
+        """
 
 
 class Factored(NamedTuple):

@@ -1,4 +1,7 @@
-"""The matrix A = [[I, G], [G^H, -I]] of some snapshots, with all its links. Every answer is checked against it."""
+"""The matrix A = [[I, G], [G^H, -I]] of some snapshots, with all its links.
+
+Every answer is checked against it.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,8 +17,8 @@ from mpidnc.solver.local import LocalFactor, LocalSolver
 class Operator:
     """One rank's entries of A.
 
-    Vectors are blocks x n x T, with a row for each of `fronts.unknown`. Several ranks may hold a row, and one of them
-    owns it.
+    Vectors are blocks x n x T, with a row for each of `fronts.unknown`. Several ranks may hold a
+    row, and one of them owns it.
     """
 
     local: LocalSolver  # the compiled loops over the entries
@@ -40,7 +43,10 @@ class Operator:
         return self.storage.snapshots
 
     def workspace(self, vectors: int, room: Room | None = None) -> Blocks:
-        """Return two arrays of so many vectors. Without a `room` of their own, the next call overwrites them."""
+        """Return two arrays of so many vectors.
+
+        Without a `room` of their own, the next call overwrites them.
+        """
         return self.local.workspace(self.storage, vectors, room)
 
     def subtract_product(self, z: Blocks, residual: Blocks) -> None:

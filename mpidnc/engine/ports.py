@@ -50,7 +50,10 @@ class CallerArrays:
         users = self.own_topology.users
 
         def rows_of(chosen: Mask, first_unknown: int) -> Rows:
-            return Rows(fronts.unknown[chosen] - np.int32(first_unknown), np.flatnonzero(chosen).astype(np.int32))
+            return Rows(
+                fronts.unknown[chosen] - np.int32(first_unknown),
+                np.flatnonzero(chosen).astype(np.int32),
+            )
 
         def take(total: int, wanted: Rows) -> Transfer:
             if self._in_slices:
@@ -81,7 +84,10 @@ class CallerArrays:
         return strengths(h, self._power_over_noise(batch.powers))
 
     def _power_over_noise(self, powers: Powers) -> Real:
-        """Return that ratio for each link. For shared powers it is kept, since the next batch may have them too."""
+        """Return that ratio for each link.
+
+        For shared powers it is kept, since the next batch may have them too.
+        """
         if powers is self._kept_powers:
             return self._kept_ratio
         user_power = self._whole(powers.user).take(self.own_topology.link_user, axis=1)

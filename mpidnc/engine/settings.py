@@ -11,11 +11,14 @@ METHODS = ("auto", "direct", "iterative")
 class Tolerance(NamedTuple):
     """The relative errors that an answer may have."""
 
-    estimate: float  # of each vector of x̂; the bound that is held to this is usually ten times the error or more
+    estimate: float  # of each vector of x̂; its true error is usually a tenth of this or less
     mse: float  # of each user's MSE
 
 
-DEFAULT_TOLERANCE = {"double": Tolerance(estimate=1e-8, mse=1e-6), "single": Tolerance(estimate=1e-4, mse=1e-3)}
+DEFAULT_TOLERANCE = {
+    "double": Tolerance(estimate=1e-8, mse=1e-6),
+    "single": Tolerance(estimate=1e-4, mse=1e-3),
+}
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,9 @@ from mpidnc.kernels.numbers import SINGLE, Number, plain_of
 from mpidnc.parallel.stopwatch import timed
 from mpidnc.parallel.team import Team
 
-ANTENNA, USER = 1, -1  # their signs on the diagonal
+# The signs on the diagonal:
+ANTENNA = 1
+USER = -1
 
 
 class Scale(NamedTuple):
@@ -65,7 +67,13 @@ class JointSystem:
             self.ports.take_h(batch.h[:, :, None], operator.entries, scale.entries)
             return Factored(self.solver, operator, self.solver.factor(operator), scale.rows)
 
-    def estimate(self, factored: Factored, batch: Batch, tolerance: Tolerance, found: Estimates) -> None:
+    def estimate(
+        self,
+        factored: Factored,
+        batch: Batch,
+        tolerance: Tolerance,
+        found: Estimates,
+    ) -> None:
         """Solve for all that the batch asks, check each answer against the tolerance, and write both to `found`."""
         with timed(self._counters, "detect"):
             found.solved[:] = True
@@ -107,7 +115,10 @@ class JointSystem:
         found.users_in_doubt[:] = own.left_in_doubt
 
     def _scale_for(self, powers: Powers) -> Scale:
-        """Return the scale for these powers. That of shared powers is kept, since the next batch may have them too."""
+        """Return the scale for these powers.
+
+        That of shared powers is kept, since the next batch may have them too.
+        """
         if self._scale is not None and self._scale.powers is powers:
             return self._scale
         self._scale = None  # its memory can serve the new one
@@ -126,14 +137,22 @@ def _solver_for(method: Method, nested: NestedSolver) -> Solver:
         return nested
     run_of = method.ordering.run_of
     owner = method.placement.owners(run_of)
-    links = spread_links(method.topology, method.split.is_strong, nested.fronts, owner, run_of, nested.team)
+    is_strong = method.split.is_strong
+    links = spread_links(method.topology, is_strong, nested.fronts, owner, run_of, nested.team)
     return IterativeSolver(nested, links, method.split, method.topology.antennas)
 
 
-def direct_system(topology: Topology, settings: SolverSettings | None = None, team: Team | None = None) -> JointSystem:
+def direct_system(
+    topology: Topology,
+    settings: SolverSettings | None = None,
+    team: Team | None = None,
+) -> JointSystem:
     """Build the direct method's system with no driver around it, in order to time or to test its parts."""
     settings = settings or SolverSettings()
     team = team or Team()
     arrays = CallerArrays(topology, team, in_slices=False)
     ordering = order_unknowns(arrays.own_topology, settings, team)
-    return JointSystem(Method(arrays.own_topology, arrays.link_count, ordering, settings.mode, team, team.size), arrays)
+    return JointSystem(
+        Method(arrays.own_topology, arrays.link_count, ordering, settings.mode, team, team.size),
+        arrays,
+    )

@@ -24,7 +24,7 @@ LINE = 64  # bytes
 
 
 def in_lanes(plain: Number) -> Number:
-    """As many as this processor's registers hold."""
+    """Return the type of this precision that has as many lanes as this processor's registers."""
     return _in_lanes(plain, _table.register_bits())
 
 
@@ -36,6 +36,7 @@ def _in_lanes(plain: Number, bits: int) -> Number:
 
 @cache
 def plain_of(number: Number) -> Number:
+    """Return the ordinary complex type that has this type's precision."""
     return number if number.kind == "c" else np.result_type(number[0].base, np.complex64)
 
 
@@ -65,12 +66,12 @@ def zeroed(blocks: Blocks) -> Blocks:
 
 
 def assign(target: Blocks, source: Blocks) -> None:
-    """As bytes, since NumPy copies lanes field by field."""
+    """Copy an array as bytes, since NumPy would copy lanes field by field."""
     target.view(np.uint8)[:] = source.view(np.uint8)
 
 
 def real_zeros(like: Blocks, rows: int) -> Reals:
-    """Blocks x rows x lanes: a real for each snapshot of an array."""
+    """Return real zeros for the snapshots of an array, as blocks x rows x lanes."""
     reals = Room().take((len(like), rows, lanes_of(like.dtype)), np.finfo(plain_of(like.dtype)).dtype)
     reals.fill(0)
     return reals
@@ -90,7 +91,7 @@ class Room:
         self._bytes = np.empty(0, np.uint8)
 
     def take(self, shape: tuple[int, ...], number: Number) -> Blocks:
-        """The same request gives the same memory, until a larger one is made."""
+        """Return an array. The same request gives the same memory, until a larger one is made."""
         size = math.prod(shape) * number.itemsize
         if len(self._bytes) < max(size, 1):
             self._bytes = np.empty(0, np.uint8)  # the old pages go first

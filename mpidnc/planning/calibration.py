@@ -32,7 +32,8 @@ VECTORS = 16
 REPEATS = 3
 STAIRCASE = 300, 600, 128  # the rows, columns and pivots of a typical rank's part of a border
 MOVED = 1_000_000  # numbers, to time a transfer
-CALLS_PER_STEP = 6  # a border's step calls NumPy, the kernels and MPI about six times as often as an empty transfer
+# A border's step calls NumPy, the kernels and MPI this many times as often as an empty transfer.
+CALLS_PER_STEP = 6
 
 
 class SnapshotTiming(NamedTuple):
@@ -44,7 +45,10 @@ class SnapshotTiming(NamedTuple):
 
 
 def measure_machine(latency: float, bandwidth: float, number: Number = DOUBLE) -> Machine:
-    """Measure this core. The network between the ranks is as stated, in seconds and in bytes per second."""
+    """Measure this core.
+
+    The network between the ranks is as stated, in seconds and in bytes per second.
+    """
     random = np.random.default_rng(0)
     disc = layout.Disc.holding(RRHS, DENSITY)
     rrh_xy = layout.place(disc, RRHS, random)

@@ -15,7 +15,9 @@ from mpidnc.simulation.flops import MULTIPLY_ADD, Flops, whitening_flops
 
 
 class WhitenedSystem:
-    """The system of G = W Ĥ on the `kept` links, or of G^H. W whitens the estimation errors and the other links.
+    """The system of G = W Ĥ on the `kept` links, or of G^H.
+
+    W whitens the estimation errors and the other links.
 
     Its methods take channel estimates h on all simulated links, as snapshots x links x A.
     """
@@ -71,8 +73,9 @@ class WhitenedSystem:
     def flops(self, symbols: int) -> Flops:
         """Count the whitening of the links, the factorization, and each symbol's whitening and substitution.
 
-        The solver passes over the links twice, and the estimates need only one pass. The other gives the antennas'
-        unknowns for the residual check, and no receiver is charged for such a check.
+        The solver passes over the links twice, and the estimates need only one pass. The other
+        gives the antennas' unknowns for the residual check, and no receiver is charged for such a
+        check.
         """
         assert self._driver.latest is not None
         work = self._driver.latest.work

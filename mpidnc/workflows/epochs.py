@@ -29,14 +29,31 @@ def epoch_driver(
     ranks: int | None = None,
     orderings: Orderings | None = None,
 ) -> Driver:
-    """Collective. Return a driver for an epoch of which each rank has read its slice. The caller frees it."""
+    """Collective. Return a driver for an epoch of which each rank has read its slice.
+
+    The caller frees it.
+    """
     shape = epoch.shape
     topology = Topology(
-        shape.antennas, shape.users, epoch.link_rrh, epoch.link_user, epoch.rrh_xy, epoch.user_xy, epoch.d0
+        shape.antennas,
+        shape.users,
+        epoch.link_rrh,
+        epoch.link_user,
+        epoch.rrh_xy,
+        epoch.user_xy,
+        epoch.d0,
     )
     where = f"{source.path}: epochs/{shape.name}"
     return Driver(
-        topology, settings, team, share, where=where, in_slices=True, vectors=vectors, ranks=ranks, orderings=orderings
+        topology,
+        settings,
+        team,
+        share,
+        where=where,
+        in_slices=True,
+        vectors=vectors,
+        ranks=ranks,
+        orderings=orderings,
     )
 
 

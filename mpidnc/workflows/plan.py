@@ -58,11 +58,17 @@ class EpochPlan:
 
 
 def plan_epoch(
-    path: Path, number: int | None, settings: SolverSettings, ranks: int, latency: float, bandwidth: float
+    path: Path,
+    number: int | None,
+    settings: SolverSettings,
+    ranks: int,
+    latency: float,
+    bandwidth: float,
 ) -> tuple[Topology, Fronts, EpochPlan]:
     """Plan an epoch as `detect --groups 1` would solve it on so many ranks, if they had the memory.
 
-    Return the factored links, their fronts and the plan. Without a `number`, the largest epoch is taken.
+    Return the factored links, their fronts and the plan. Without a `number`, the largest epoch is
+    taken.
     """
     if ranks > MOST_RANKS:
         raise InputError(f"--ranks is {ranks:,}; the most is {MOST_RANKS:,}")
@@ -70,7 +76,8 @@ def plan_epoch(
         epoch = source.epoch(_index_of(source, number))
         shape = epoch.shape
         driver = epoch_driver(source, epoch, settings, Team(), share=None, vectors=shape.vectors, ranks=ranks)
-        method = driver.choose(Demand(shape.vectors), partial(first_snapshots, epoch, powers_of(epoch), Team()))
+        sample = partial(first_snapshots, epoch, powers_of(epoch), Team())
+        method = driver.choose(Demand(shape.vectors), sample)
 
     topology = method.factored_links
     run_of = method.ordering.run_of

@@ -7,8 +7,8 @@ There are two causes, and eps is the precision of the numbers:
 2. Inverting column j cancels terms of the size c_j = 1 + Σ_i |L_ij|² |Z_ii|, and hands the error down the tree.
    That moves Z_kk by about eps Σ_j c_j |(L^-1)_jk|².
 
-With random phases u and v, entry k of L^-H S (L^-1 d^(1/2) u + c^(1/2) v) has the sum of both sums as its variance.
-So one substitution of a few vectors estimates the error of all entries at once.
+With random phases u and v, entry k of L^-H S (L^-1 d^(1/2) u + c^(1/2) v) has the sum of both sums
+as its variance. So one substitution of a few vectors estimates the error of all entries at once.
 """
 
 import numpy as np
@@ -19,18 +19,25 @@ from mpidnc.kernels._table import copy
 from mpidnc.kernels.numbers import Blocks, by_snapshot, lanes_of, reals_of, zeroed
 
 SAMPLES = 4  # random vectors
-LOST_PIVOT = 0.02  # the relative error of a pivot from which the estimate, being of first order, means nothing
+# The estimate is of first order, and means nothing once a pivot has this relative error.
+LOST_PIVOT = 0.02
 
 # Each unknown takes its phases from these tables by its number, so that all ranks agree on them.
 TABLE_ROWS = 4099
 U, V = np.exp(2j * np.pi * np.random.default_rng(0).random((2, TABLE_ROWS, SAMPLES)))
 
 
-def inversion_error(solver: NestedSolver, factor: Factor, diagonal: Reals, rows: Index, negligible: float) -> Real:
+def inversion_error(
+    solver: NestedSolver,
+    factor: Factor,
+    diagonal: Reals,
+    rows: Index,
+    negligible: float,
+) -> Real:
     """Collective. Return the likely absolute error in these `rows` of the `diagonal`, as snapshots x rows.
 
-    The first cause is left out where it cannot reach the relative error that is `negligible`. The error is infinite
-    throughout a snapshot whose factor has lost a pivot to rounding.
+    The first cause is left out where it cannot reach the relative error that is `negligible`. The
+    error is infinite throughout a snapshot whose factor has lost a pivot to rounding.
     """
     eps = float(np.finfo(diagonal.dtype).eps)
     snapshots = factor.clusters.snapshots
@@ -40,7 +47,8 @@ def inversion_error(solver: NestedSolver, factor: Factor, diagonal: Reals, rows:
     z, terms = zeroed(solver.local.workspace(factor.clusters, SAMPLES))
 
     has_lost_pivot = np.zeros(snapshots, bool)
-    factor_matters = solver.team.any_of(~(d.max(axis=1, initial=0) < negligible))  # since Σ_i |Z_ki|² = |Z_kk|
+    # Σ_i |Z_ki|² is |Z_kk|, so the largest d_i bounds the relative error from the first cause.
+    factor_matters = solver.team.any_of(~(d.max(axis=1, initial=0) < negligible))
     if factor_matters.any():
         _load_phases(z, U, solver.fronts.unknown, d * factor_matters[:, None])
         solver.eliminate(factor, z)

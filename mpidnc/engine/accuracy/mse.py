@@ -1,8 +1,9 @@
 """Each user's error variance, mse = diag((I + G^H G)^-1), which is minus the users' diagonal of the joint inverse.
 
-Selected inversion gives all of it for about twice the flops of a factorization, but near a very strong link it loses
-digits. Each user whose value may be further off than the bound is *in doubt*, and is solved for on its own: with
-z = A^-1 e_k, mse_k = |z|², and the residual of z is checked like any other.
+Selected inversion gives all of it for about twice the flops of a factorization, but near a very
+strong link it loses digits. Each user whose value may be further off than the bound is *in doubt*,
+and is solved for on its own: with z = A^-1 e_k, mse_k = |z|², and the residual of z is checked like
+any other.
 """
 
 from typing import NamedTuple
@@ -14,15 +15,26 @@ from mpidnc.engine.accuracy.inversion_error import inversion_error
 from mpidnc.engine.accuracy.refinement import Refinement
 from mpidnc.engine.direct.nested import NestedSolver
 from mpidnc.engine.interface import Factored
-from mpidnc.kernels.numbers import DOUBLE, SINGLE, Blocks, arithmetic, by_snapshot, lanes_of, parts, plain_of
+from mpidnc.kernels.numbers import (
+    DOUBLE,
+    SINGLE,
+    Blocks,
+    arithmetic,
+    by_snapshot,
+    lanes_of,
+    parts,
+    plain_of,
+)
 from mpidnc.parallel.team import Team
 
 # A user is in doubt if so many times its likely error would pass the bound. Against dense QR, on networks like those
 # of test_mse_bound.py, the true error was at most 6 times the likely one.
 MARGIN = {DOUBLE: 32, SINGLE: 16}
 USERS_AT_ONCE = 16  # that are solved for together
-MOST_FLOPS = 2e11  # for the users in doubt of one snapshot: all up to K = 10,000 or so, and 600 at K = 100,000
-MOST_USERS_IN_SINGLE = 4 * USERS_AT_ONCE  # with more in doubt, it is faster to begin again in double precision
+# One snapshot may spend this on its users in doubt: all of 10,000 users, or 600 of 100,000.
+MOST_FLOPS = 2e11
+# With more users in doubt than this, it is faster to begin again in double precision.
+MOST_USERS_IN_SINGLE = 4 * USERS_AT_ONCE
 ELSEWHERE = -1  # stands for a user of another rank, or for none
 
 
@@ -35,7 +47,10 @@ class UserMse(NamedTuple):
 
 
 def user_mse(solver: NestedSolver, factored: Factored, users: Index, bound: float) -> UserMse:
-    """Collective. Find the MSE to a relative error of `bound`. `users` are the rows of this rank's own users."""
+    """Collective. Find the MSE to a relative error of `bound`.
+
+    `users` are the rows of this rank's own users.
+    """
     precision = plain_of(factored.operator.number)
     allowed = bound / MARGIN[precision]
     with arithmetic(precision):
@@ -62,13 +77,19 @@ def user_mse(solver: NestedSolver, factored: Factored, users: Index, bound: floa
     return UserMse(mse, is_accurate, left_in_doubt=in_doubt - to_solve)
 
 
-def _by_selected_inversion(solver: NestedSolver, factored: Factored, users: Index, allowed: float) -> tuple[Real, Real]:
+def _by_selected_inversion(
+    solver: NestedSolver,
+    factored: Factored,
+    users: Index,
+    allowed: float,
+) -> tuple[Real, Real]:
     """Return the MSE and its likely relative error, each as snapshots x users."""
     operator = factored.operator
     diagonal = solver.inverse_diagonal(factored.factor)
     gains = operator.gains()
     operator.sum_on_owners(gains)
-    lowest = 1 / (1 + by_snapshot(gains.take(users, axis=1), operator.snapshots))  # with no interference
+    snr = by_snapshot(gains.take(users, axis=1), operator.snapshots)
+    lowest = 1 / (1 + snr)  # with no interference
     mse = -by_snapshot(diagonal.take(users, axis=1), operator.snapshots)
     mse = np.minimum(np.maximum(mse, lowest), 1)
     return mse, inversion_error(solver, factored.factor, diagonal, users, negligible=allowed) / mse
@@ -92,7 +113,13 @@ def _worst_first(error: Real, allowed: float, team: Team) -> list[Offset]:
     return np.split(place[order], ends[:-1])
 
 
-def _solve_for_users(factored: Factored, users: Index, turn: Offset, mse: Real, bound: float) -> Mask:
+def _solve_for_users(
+    factored: Factored,
+    users: Index,
+    turn: Offset,
+    mse: Real,
+    bound: float,
+) -> Mask:
     """Replace the `mse` of the users in `turn` (snapshots x vectors), and tell in which snapshots that succeeded."""
     snapshots, vectors = np.nonzero(turn != ELSEWHERE)
     places = turn[snapshots, vectors]

@@ -1,13 +1,15 @@
 """Solving to a known accuracy: every solution gets a residual, and is refined if that is too large.
 
-A correction is one substitution where all links are factored, and conjugate gradients where only the strong ones are.
+A correction is one substitution where all links are factored, and conjugate gradients where only
+the strong ones are.
 
-A = [[I, G], [G^H, -I]] has no eigenvalue in (-1, 1), so the residual bounds the error. At a very high SNR, rounding
-alone keeps that bound large. The size of the last correction then stands in for it, but only if refinement is seen
-to converge from a random start: a factor that has lost a direction gives small corrections and wrong answers.
+A = [[I, G], [G^H, -I]] has no eigenvalue in (-1, 1), so the residual bounds the error. At a very
+high SNR, rounding alone keeps that bound large. The size of the last correction then stands in for
+it, but only if refinement is seen to converge from a random start: a factor that has lost a
+direction gives small corrections and wrong answers.
 
-Estimates in single precision take no such stand-in. Their `Safeguards` give a sharper bound, which also counts what
-rounding hides from the residual.
+Estimates in single precision take no such stand-in. Their `Safeguards` give a sharper bound, which
+also counts what rounding hides from the residual.
 """
 
 from collections.abc import Callable
@@ -19,10 +21,20 @@ from mpidnc.arrays import Mask, Offset, Real, Reals
 from mpidnc.engine.accuracy.single import ROUNDING, UNDERFLOW, Safeguards
 from mpidnc.engine.interface import Factored
 from mpidnc.kernels import _table
-from mpidnc.kernels.numbers import Blocks, Room, arithmetic, assign, lanes_of, parts, reals_of, zeroed
+from mpidnc.kernels.numbers import (
+    Blocks,
+    Room,
+    arithmetic,
+    assign,
+    lanes_of,
+    parts,
+    reals_of,
+    zeroed,
+)
 
-PROBE_GOAL = 1e-6  # the norm to which refinement must bring a random vector whose entries have the size 1
-PROBE_STEPS = 40  # in which it must do so
+# Refinement converges if it brings a random vector, with entries of size 1, to this norm in time.
+PROBE_GOAL = 1e-6
+PROBE_STEPS = 40
 
 
 class Solution(NamedTuple):
@@ -37,7 +49,10 @@ class Solution(NamedTuple):
 
 
 class Check(NamedTuple):
-    """What one residual tells of a solution. The norms are snapshots x vectors, and the rest is by snapshot."""
+    """What one residual tells of a solution.
+
+    The norms are snapshots x vectors, and the rest is by snapshot.
+    """
 
     residual_norms: Real
     solution_norms: Real  # of the wanted rows
@@ -46,7 +61,10 @@ class Check(NamedTuple):
 
 
 class Refinement:
-    """Solves for some vectors to a tolerance. Each snapshot takes only the steps that it needs itself."""
+    """Solves for some vectors to a tolerance.
+
+    Each snapshot takes only the steps that it needs itself.
+    """
 
     def __init__(self, factored: Factored, vectors: int, tolerance: float) -> None:
         self._solver = factored.solver
@@ -56,7 +74,12 @@ class Refinement:
         self._tolerance = tolerance
         self._z, self._residual = self._operator.workspace(vectors)
 
-    def run(self, load_rhs: Callable[[Blocks], object], wanted: Mask, guards: Safeguards | None = None) -> Solution:
+    def run(
+        self,
+        load_rhs: Callable[[Blocks], object],
+        wanted: Mask,
+        guards: Safeguards | None = None,
+    ) -> Solution:
         """Collective. Solve A z = b, where `load_rhs` writes b into the zeros that it is given.
 
         The error is relative to the `wanted` rows of z, each of which is marked on its owner alone.
@@ -77,10 +100,22 @@ class Refinement:
             if (check.error > self._tolerance).any():
                 check = self._refine(check, steps, load_rhs, wanted, guards)
             residual = _worst_ratio(check.residual_norms, rhs_norms)
-            return Solution(z, check.solution_norms, residual, check.error, steps, check.error <= self._tolerance)
+            return Solution(
+                z,
+                check.solution_norms,
+                residual,
+                check.error,
+                steps,
+                check.error <= self._tolerance,
+            )
 
     def _refine(
-        self, check: Check, steps: Offset, load_rhs: Callable[[Blocks], object], wanted: Mask, guards: Safeguards | None
+        self,
+        check: Check,
+        steps: Offset,
+        load_rhs: Callable[[Blocks], object],
+        wanted: Mask,
+        guards: Safeguards | None,
     ) -> Check:
         """Correct z for as long as that helps, add to the `steps`, and return the last check."""
         tolerance = self._tolerance
@@ -117,7 +152,8 @@ class Refinement:
         hidden = ROUNDING * self._norms(self._z, weights=guards.rounding_weights) + UNDERFLOW
         error = _worst_ratio(hidden + residual, size)
         if (error > self._tolerance).any():  # only then is the sharper bound worth its time
-            error = _worst_ratio(hidden + self._norms(self._residual, weights=guards.residual_weights), size)
+            weighted = self._norms(self._residual, weights=guards.residual_weights)
+            error = _worst_ratio(hidden + weighted, size)
         return Check(residual, size, error, floor=_worst_ratio(hidden, size))
 
     def _correct(self, chosen: Mask, goal: Real) -> Offset:
@@ -133,21 +169,28 @@ class Refinement:
         """Tell for which of the snapshots `asked` refinement takes a random vector to 0, the solution of A z = 0."""
         z, residual = self._operator.workspace(1, Room())
         unknown = self._operator.fronts.unknown[:, None]
-        chirp = np.exp(1j * unknown * (unknown + np.sqrt(2.0)))  # the same on every rank that holds a row
+        # A chirp is as good as random, and is the same on every rank that holds a row.
+        chirp = np.exp(1j * unknown * (unknown + np.sqrt(2.0)))
         for_each_snapshot = np.broadcast_to(chirp, (len(asked), *chirp.shape))
         _table.copy(zeroed(z), np.arange(len(chirp), dtype=np.int32), for_each_snapshot, None)
 
+        goal = np.full((len(asked), 1), PROBE_GOAL / 10)
         has_converged = np.zeros_like(asked)
         for _ in range(PROBE_STEPS):
             self._operator.subtract_product(z, zeroed(residual))
-            self._solver.correct(self._operator, self._factor, residual, np.full((len(asked), 1), PROBE_GOAL / 10))
+            self._solver.correct(self._operator, self._factor, residual, goal)
             reals_of(z)[:] += reals_of(residual)
             has_converged |= self._norms(z)[:, 0] < PROBE_GOAL
             if has_converged[asked].all():
                 break
         return asked & has_converged
 
-    def _norms(self, vectors: Blocks, rows: Mask | None = None, weights: Reals | None = None) -> Real:
+    def _norms(
+        self,
+        vectors: Blocks,
+        rows: Mask | None = None,
+        weights: Reals | None = None,
+    ) -> Real:
         """Return the norms over all ranks, as snapshots x vectors."""
         squares = _table.sums_of_squares(vectors, rows, weights)
         self._operator.team.sum(squares)

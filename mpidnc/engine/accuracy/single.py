@@ -1,7 +1,8 @@
 """What single precision needs to keep its tolerance without refinement: a sharp bound, and a start near the answer.
 
-Both are about links much stronger than their neighbours. A link of gain g leaves a residual of eps g² where the error
-is only eps g, and that error goes too if the strong user's signal is taken out of y beforehand.
+Both are about links much stronger than their neighbours. A link of gain g leaves a residual of eps
+g² where the error is only eps g, and that error goes too if the strong user's signal is taken out
+of y beforehand.
 """
 
 from functools import cached_property
@@ -51,12 +52,14 @@ class Safeguards:
     def residual_weights(self) -> Reals:
         """Return the weights for the residual, which say how far each of its rows can move the wanted ones.
 
-        A wanted row passes on at most its residual, any other row half of it, and the end of a strong link far less.
+        A wanted row passes on at most its residual, any other row half of it, and the end of a
+        strong link far less.
         """
         local = self._operator.local
         influence = np.empty_like(self._gains)
         influence[:] = np.where(local.fronts.diagonal == -self._sign, 0.25, 1)[:, None]
-        whole_gains = np.where(local.is_local[:, None], self._gains, np.inf)  # unknown if other ranks have some links
+        # An unknown whose links are partly on other ranks may have any gain.
+        whole_gains = np.where(local.is_local[:, None], self._gains, np.inf)
         local.lower_influence(self._operator.storage, whole_gains, influence)
         return _as_weights(influence)
 
@@ -101,7 +104,8 @@ class Safeguards:
 def reject_overflows(estimates: Estimates, batch: Batch, team: Team) -> None:
     """Collective. Mark as unsolved the snapshots whose answer is too large to be given in single precision.
 
-    That can happen only after the check: when an answer is rounded from double precision, or scaled for the downlink.
+    That can happen only after the check: when an answer is rounded from double precision, or scaled
+    for the downlink.
     """
     answer = estimates.omega if batch.is_downlink else estimates.x_hat
     is_suspect = estimates.solved & (estimates.redone | batch.is_downlink)
@@ -130,7 +134,10 @@ def _as_reals(numbers: Complex) -> Real:
 
 
 def _sums_by_row(terms: Complex, row: Offset) -> tuple[Offset, Complex]:
-    """Return the distinct rows, and the sum of the terms in each. The terms lie along the third axis."""
+    """Return the distinct rows, and the sum of the terms in each.
+
+    The terms lie along the third axis.
+    """
     order = np.argsort(row, kind="stable")
     rows, first = np.unique(row[order], return_index=True)
     return rows, np.add.reduceat(terms[:, :, order], first, axis=2)

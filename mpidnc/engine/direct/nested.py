@@ -37,8 +37,9 @@ class Factor:
 class NestedSolver:
     """The direct `Solver`: one rank's clusters, and its part of the borders above them.
 
-    Vectors are blocks x n x T, with a row for each of `fronts.unknown`. All ranks of a level hold its border's rows of
-    a solution, while their rows of a right-hand side are terms of a sum. Borders take one snapshot at a time.
+    Vectors are blocks x n x T, with a row for each of `fronts.unknown`. All ranks of a level hold
+    its border's rows of a solution, while their rows of a right-hand side are terms of a sum.
+    Borders take one snapshot at a time.
     """
 
     most_steps = 40  # of refinement
@@ -55,7 +56,8 @@ class NestedSolver:
         self.solve_flops = float(layout.outline.solve_flops.sum())
 
     def new_operator(self, snapshots: int, number: Number) -> Operator:
-        return Operator(self.local, self.local.new_factor(snapshots, number), self.team, self.sum_on_owners)
+        storage = self.local.new_factor(snapshots, number)
+        return Operator(self.local, storage, self.team, self.sum_on_owners)
 
     def factor(self, operator: Operator) -> Factor:
         factor = Factor(clusters=operator.storage, borders=[])
@@ -106,7 +108,8 @@ class NestedSolver:
         for border, panels in zip(self.borders[::-1], factor.borders[::-1], strict=True):
             border.invert(panels, front, diagonal[0, :, 0])
             inner_front = next(new_fronts, no_front)
-            border.hand_down(front, [self.local.on_boundary(factor.clusters, border.terms), inner_front])
+            to_clusters = self.local.on_boundary(factor.clusters, border.terms)
+            border.hand_down(front, [to_clusters, inner_front])
             front = inner_front
         self.local.invert(factor.clusters, diagonal)
         return diagonal

@@ -1,11 +1,13 @@
 """The iterative method: DNC on the strong links G1 preconditions conjugate gradients on all links.
 
-Taking the antennas out of A e = r leaves M x = b, with M = I + G^H G. The preconditioner is P = W^-2 + G1^H G1, whose
-diagonal W^-2 is the mean of I + G2^H G2 over the weak links G2. The joint system A1 of G1 W applies it:
+Taking the antennas out of A e = r leaves M x = b, with M = I + G^H G. The preconditioner is P =
+W^-2 + G1^H G1, whose diagonal W^-2 is the mean of I + G2^H G2 over the weak links G2. The joint
+system A1 of G1 W applies it:
 
     z = A1^-1 [0; W ρ],  where ρ = M x - b,  has  W z_x = -P^-1 ρ  and  |z|² = ρ^H P^-1 ρ
 
-The last z is added whole. That leaves a residual of the weak links alone, of about |z|, where ρ may be |g| times that.
+The last z is added whole. That leaves a residual of the weak links alone, of about |z|, where ρ may
+be |g| times that.
 """
 
 from typing import NamedTuple
@@ -18,18 +20,29 @@ from mpidnc.engine.iterative.all_links import AllLinks
 from mpidnc.engine.iterative.strong_links import Split
 from mpidnc.engine.operator import Operator
 from mpidnc.kernels._table import combine, sums_of_squares
-from mpidnc.kernels.numbers import DOUBLE, SINGLE, Blocks, Number, Room, assign, lanes_of, plain_of, zeroed
+from mpidnc.kernels.numbers import (
+    DOUBLE,
+    SINGLE,
+    Blocks,
+    Number,
+    Room,
+    assign,
+    lanes_of,
+    plain_of,
+    zeroed,
+)
 from mpidnc.parallel.team import Buffer
 from mpidnc.parallel.transfer import Transfer
 from mpidnc.solver.local import LocalSolver
 
-AT_ONCE = 16  # vectors that are iterated together; so few that the rows of a neighbourhood stay in the cache
+AT_ONCE = 16  # vectors that are iterated together; so few that nearby rows stay in the cache
 WORK_ARRAYS = 4  # of so many vectors each
 PRODUCT_FLOPS = 16  # for one link and one vector in a step, which multiplies by G and by G^H
 STALL = 3  # an iteration has stalled once it has taken so many times the predicted steps
 FEWEST_ALLOWED_STEPS = 60
 MOST_STEPS = 2000
-ROUNDING_MARGIN = 100  # times eps |g|² is added to a user's diagonal, to cover fading and the sums' rounding
+# A user's diagonal gets this many times eps |g|², to cover fading and the rounding of the sums.
+ROUNDING_MARGIN = 100
 
 
 class Weights(NamedTuple):
@@ -41,7 +54,10 @@ class Weights(NamedTuple):
 
 
 class IterativeSolver:
-    """The iterative `Solver`. Its rows are those of `AllLinks`, where guests play the part of a border's rows."""
+    """The iterative `Solver`.
+
+    Its rows are those of `AllLinks`, where guests play the part of a border's rows.
+    """
 
     def __init__(self, strong: NestedSolver, links: AllLinks, split: Split, antennas: int) -> None:
         """The solver of the `strong` links applies the preconditioner."""
@@ -58,7 +74,8 @@ class IterativeSolver:
         self._residual_over_z = 1 + float(np.sqrt(mean_weak_strength))
 
     def new_operator(self, snapshots: int, number: Number) -> Operator:
-        return Operator(self.local, self.local.new_factor(snapshots, number), self._team, self._sum_on_owners)
+        storage = self.local.new_factor(snapshots, number)
+        return Operator(self.local, storage, self._team, self._sum_on_owners)
 
     def factor(self, operator: Operator) -> Factor:
         strong = self._strong.new_operator(operator.snapshots, operator.number)
@@ -72,7 +89,8 @@ class IterativeSolver:
         weights = self._weights[plain_of(z.dtype)]
         for first in range(0, z.shape[2], AT_ONCE):
             part = z[:, :, first : first + AT_ONCE]
-            to_strong_rows.reversed()(self._precondition(factor, part, to_strong_rows), part, weights.rows)
+            solution = self._precondition(factor, part, to_strong_rows)
+            to_strong_rows.reversed()(solution, part, weights.rows)
         self._links.to_guests(z, z)
 
     def correct(self, operator: Operator, factor: Factor, residual: Blocks, goal: Real) -> Offset:
@@ -83,7 +101,8 @@ class IterativeSolver:
         steps = np.zeros(lanes, np.int64)
         for first in range(0, vectors, AT_ONCE):
             part = slice(first, first + AT_ONCE)
-            steps = np.maximum(steps, self._iterate(operator, factor, residual[:, :, part], goal_of_z[:, part]))
+            taken = self._iterate(operator, factor, residual[:, :, part], goal_of_z[:, part])
+            steps = np.maximum(steps, taken)
         return steps[: operator.snapshots]
 
     def _iterate(self, operator: Operator, factor: Factor, r: Blocks, goal: Real) -> Offset:
@@ -129,7 +148,10 @@ class IterativeSolver:
         return steps
 
     def _precondition(self, factor: Factor, r: Blocks, to_strong_rows: Transfer) -> Blocks:
-        """Return z = A1^-1 W r, for the rows of r that the transfer takes. The next call overwrites it."""
+        """Return z = A1^-1 W r, for the rows of r that the transfer takes.
+
+        The next call overwrites it.
+        """
         blocks, _, vectors = r.shape
         z = zeroed(self._strong_room.take((blocks, len(self._is_own_strong_row), vectors), r.dtype))
         to_strong_rows(r, z, self._weights[plain_of(r.dtype)].strong_rows)
@@ -159,7 +181,10 @@ class IterativeSolver:
         return squares
 
     def _weights_for(self, split: Split, precision: Number, antennas: int) -> Weights:
-        """Compute W. A substitution loses eps |g|² of a strong user's direction, so the diagonal covers that too."""
+        """Compute W.
+
+        A substitution loses eps |g|² of a strong user's direction, so the diagonal covers that too.
+        """
         rounding = ROUNDING_MARGIN * float(np.finfo(precision).eps) * split.strength
         diagonal = 1 + split.weak_strength + rounding
         weight = np.append(np.ones(antennas), diagonal**-0.5)[None]
@@ -167,7 +192,8 @@ class IterativeSolver:
         return Weights(
             rows=weight.take(self._links.fronts.unknown, axis=1),
             strong_rows=strong_rows,
-            strong_entries=-self._strong.local.entry_scale(strong_rows),  # the entries of all links are conjugates
+            # The operator stores each link as its conjugate, and a negative factor conjugates.
+            strong_entries=-self._strong.local.entry_scale(strong_rows),
         )
 
     def numbers_for(self, vectors: int) -> int:
@@ -184,8 +210,8 @@ class IterativeSolver:
 def _small_enough(first_zz: Real, goal: Real, precision: Number) -> Real:
     """Return the |z|² at which each vector stops.
 
-    A vector with a goal gains at least a factor of 4 in |z|, and at most what rounding allows. The latter also ends a
-    vector whose goal is 0, as it is while there is no estimate yet.
+    A vector with a goal gains at least a factor of 4 in |z|, and at most what rounding allows. The
+    latter also ends a vector whose goal is 0, as it is while there is no estimate yet.
     """
     attainable = float(np.finfo(precision).eps) ** (4 / 3)
     return np.where(goal < np.inf, np.clip(goal**2, attainable * first_zz, first_zz / 16), goal)

@@ -1,6 +1,7 @@
 """Direct or iterative: the choice, made with no more analysis than it needs.
 
-Each method starts with a cheap lower bound on its time, and is analysed only if that bound could win.
+Each method starts with a cheap lower bound on its time, and is analysed only if that bound could
+win.
 """
 
 from collections.abc import Callable, Iterable
@@ -19,7 +20,8 @@ from mpidnc.engine.settings import SolverSettings
 from mpidnc.errors import InputError
 from mpidnc.parallel.team import Team
 
-Sample = Callable[[], Iterable[Real]]  # collective; gives the strengths in some snapshots, as snapshots x links
+# A sample is a collective call that gives the strengths in some snapshots, as snapshots x links.
+Sample = Callable[[], Iterable[Real]]
 Orderings = dict[float, Ordering]  # by the threshold of the factored links
 NO_THRESHOLD = 0.0  # that of the direct method
 
@@ -34,7 +36,10 @@ class Choice(NamedTuple):
 
 
 class Chooser:
-    """Finds the methods of one network, and the fastest of them for a demand. It is collective throughout."""
+    """Finds the methods of one network, and the fastest of them for a demand.
+
+    It is collective throughout.
+    """
 
     def __init__(
         self,
@@ -100,7 +105,8 @@ class Chooser:
         return self._iterative[widening]
 
     def costs(self, demand: Demand) -> Costs:
-        return Costs(self._link_count, self._topology.antennas + self._topology.users, self._ranks, demand)
+        unknowns = self._topology.antennas + self._topology.users
+        return Costs(self._link_count, unknowns, self._ranks, demand)
 
     @cached_property
     def direct(self) -> Method:
@@ -109,13 +115,18 @@ class Chooser:
     @property
     def direct_orderings(self) -> Orderings:
         """Return the orderings that hold for any channel: that of all links, if it has been made."""
-        return {threshold: ordering for threshold, ordering in self.orderings.items() if threshold == NO_THRESHOLD}
+        if NO_THRESHOLD not in self.orderings:
+            return {}
+        return {NO_THRESHOLD: self.orderings[NO_THRESHOLD]}
 
     def _faster(self, demand: Demand, sample: Sample) -> Method:
         if self._strengths is None:
             self.learn(sample())
         split = self._split(self._widening)
-        if split is None or self._direct_beats(Work(steps=split.steps), demand):  # even if its factor were free
+        if split is None:
+            return self.direct
+        with_free_factor = Work(steps=split.steps)
+        if self._direct_beats(with_free_factor, demand):
             return self.direct
         iterative = self.method_of(self._widening)
         return self.direct if self._direct_beats(iterative.work, demand) else iterative
@@ -160,7 +171,11 @@ class Chooser:
             factored = self._topology if split is None else self._topology.with_links(split.is_strong)
             try:
                 self.orderings[threshold] = order_unknowns(
-                    factored, self._settings, self._team, self._ranks, keeps_regions=split is not None
+                    factored,
+                    self._settings,
+                    self._team,
+                    self._ranks,
+                    keeps_regions=split is not None,
                 )
             except InputError as error:
                 raise InputError(f"{self._where}: {error}") from error

@@ -1,7 +1,8 @@
 """The one cost model: rough seconds per snapshot, by which both the method and the lanes are chosen.
 
-Only ratios matter. The rates are fixed, so that a choice does not depend on how busy the machine is. They were fitted
-on a core with AVX2, and the benchmark's part `auto` shows how well they choose.
+Only ratios matter. The rates are fixed, so that a choice does not depend on how busy the machine
+is. They were fitted on a core with AVX2, and the benchmark's part `auto` shows how well they
+choose.
 """
 
 import math
@@ -43,7 +44,10 @@ class Demand(NamedTuple):
     needs_mse: bool = False
 
     def and_another_call(self, vectors: int) -> "Demand":
-        """Add the vectors of one more call on the same factor. Each call after the first fetches the factor again."""
+        """Add the vectors of one more call on the same factor.
+
+        Each call after the first fetches the factor again.
+        """
         fetch = FETCH if self.vectors else 0
         return Demand(self.vectors + vectors + fetch, self.snapshots, self.needs_mse)
 
@@ -81,11 +85,15 @@ class Costs(NamedTuple):
         return self._iterative(work, work.steps, gain=1)
 
     def seconds_in_lanes(self, work: Work, lanes: int) -> float:
-        """Predict the time of a snapshot in lanes. It is infinite where they cannot be used or gain nothing."""
+        """Predict the time of a snapshot in lanes.
+
+        It is infinite where they cannot be used or gain nothing.
+        """
         snapshots = self.demand.snapshots
         if self.ranks > 1 or snapshots < 2:
             return math.inf
-        lanes_per_snapshot = math.ceil(snapshots / lanes) * lanes / snapshots  # the last block has idle ones
+        blocks = math.ceil(snapshots / lanes)
+        lanes_per_snapshot = blocks * lanes / snapshots  # the last block may have idle lanes
         if work.steps is None and work.typical_front <= LARGE_FRONT:
             return lanes_per_snapshot * self._direct(work) / LANES_ON_FRONTS + CALL / snapshots
         if work.steps is not None and self.demand.vectors < FULL_REGISTERS:

@@ -43,4 +43,5 @@ def thin_border(topology: Topology, team: Team) -> int:
 def least_work(topology: Topology, border: int) -> Work:
     """Return about the least work that a factor with such a first border can take."""
     rarer_kind = min(topology.antennas, topology.users)
-    return Work(flops=float(min(NESTING * dense_flops(border, border), dense_flops(rarer_kind, rarer_kind))))
+    nested = NESTING * dense_flops(border, border)
+    return Work(flops=float(min(nested, dense_flops(rarer_kind, rarer_kind))))

@@ -13,9 +13,19 @@ from mpidnc.parallel.team import Team
 
 
 class MemoryGuard:
-    """What a team's ranks have free, for snapshots of so many vectors. It is collective throughout."""
+    """What a team's ranks have free, for snapshots of so many vectors.
 
-    def __init__(self, share: HostShare | None, team: Team, precision: Number, vectors: int, where: str) -> None:
+    It is collective throughout.
+    """
+
+    def __init__(
+        self,
+        share: HostShare | None,
+        team: Team,
+        precision: Number,
+        vectors: int,
+        where: str,
+    ) -> None:
         """Without a `share`, everything fits. `where` names the network in errors."""
         self.own_memory = share.memory if share else math.inf
         self._shares = team.collect(share) if share else None

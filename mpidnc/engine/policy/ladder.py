@@ -12,7 +12,7 @@ from mpidnc.kernels.numbers import DOUBLE, SINGLE, Number
 
 
 class Rung(NamedTuple):
-    widening: float  # the threshold of the strong links is divided by this, so that more links are factored
+    widening: float  # divides the threshold of the strong links, so that more are factored
     is_redo: bool  # in double precision, after single precision has missed
 
 
@@ -39,7 +39,10 @@ class Attempt(NamedTuple):
 
 
 class SingleRecord:
-    """How single precision has fared on a stream. Each rung counts apart, since a stall is a miss too."""
+    """How single precision has fared on a stream.
+
+    Each rung counts apart, since a stall is a miss too.
+    """
 
     def __init__(self) -> None:
         self._tried: dict[float, int] = defaultdict(int)  # by widening
@@ -51,26 +54,35 @@ class SingleRecord:
             self._missed[attempt.method.widening] += missed
 
     def is_hopeless(self, widening: float) -> bool:
-        """Tell whether most snapshots miss. A miss costs its attempt too, so double precision is then faster."""
+        """Tell whether most snapshots miss.
+
+        A miss costs its attempt too, so double precision is then faster.
+        """
         missed = self._missed[widening]
         return missed >= FREE_MISSES and 2 * missed > self._tried[widening]
 
 
 class Ladder:
-    """Turns the rungs into attempts for one network, and learns from the iterations that stall. It is collective."""
+    """Turns the rungs into attempts for one network, and learns from the iterations that stall.
+
+    It is collective.
+    """
 
     def __init__(self, chooser: Chooser, guard: MemoryGuard, settings: SolverSettings) -> None:
         self._chooser = chooser
         self._guard = guard
         self._precision = settings.number
         self._tolerance = settings.tolerance
-        # A redone estimate must keep its tolerance after it is rounded to single precision, so it gets a tighter one.
+        # A redone estimate is rounded to single precision afterwards, so it must be more accurate.
         self._redo_tolerance = self._tolerance._replace(estimate=DEFAULT_TOLERANCE["double"].estimate)
         self._iterations = 0  # batches that began with an iteration
         self._stalls = 0  # those of them that needed a wider factor
 
     def attempts(self, first: Method, single: SingleRecord) -> Iterator[Attempt]:
-        """Yield the attempts from a method's first rung down, as far as memory allows. Stop taking them on success."""
+        """Yield the attempts from a method's first rung down, as far as memory allows.
+
+        Stop taking them on success.
+        """
         if not first.is_direct:
             self._iterations += 1
         method = first
@@ -93,7 +105,10 @@ class Ladder:
                 yield Attempt(method, self._precision, self._tolerance, is_redo=False)
 
     def _note_stall(self, wider: Method) -> None:
-        """Count a stall. Once most iterations stall, later snapshots begin with the wider method."""
+        """Count a stall.
+
+        Once most iterations stall, later snapshots begin with the wider method.
+        """
         self._stalls += 1
         if self._stalls > max(1, self._iterations / 2):
             self._chooser.widen(wider.widening)

@@ -6,7 +6,8 @@ from mpidnc.engine.batch import Snapshots
 from mpidnc.engine.policy.costs import Costs, Work
 from mpidnc.kernels.numbers import Number, in_lanes, lanes_of
 
-GROUP_BYTES = 6 << 20  # of work arrays: enough to hide Python's time, and few enough to stay in the last cache
+# A group's work arrays are large enough to hide Python's time, and small enough for the last cache.
+GROUP_BYTES = 6 << 20
 
 
 class Lanes(NamedTuple):
@@ -16,11 +17,21 @@ class Lanes(NamedTuple):
     snapshots: int
 
     def groups(self, snapshots: Snapshots) -> list[Snapshots]:
-        return [snapshots[first : first + self.snapshots] for first in range(0, len(snapshots), self.snapshots)]
+        starts = range(0, len(snapshots), self.snapshots)
+        return [snapshots[start : start + self.snapshots] for start in starts]
 
 
-def choose_lanes(costs: Costs, work: Work, precision: Number, numbers: int, free_bytes: float) -> Lanes:
-    """Take lanes if they are faster and need at most half the free memory. A snapshot keeps so many `numbers`."""
+def choose_lanes(
+    costs: Costs,
+    work: Work,
+    precision: Number,
+    numbers: int,
+    free_bytes: float,
+) -> Lanes:
+    """Take lanes if they are faster and need at most half the free memory.
+
+    A snapshot keeps so many `numbers`.
+    """
     number = in_lanes(precision)
     lanes = lanes_of(number)
     block_bytes = max(numbers * number.itemsize, 1)

@@ -46,12 +46,16 @@ class _BorderShape(NamedTuple):
 
 
 def rank_memory(
-    outline: Outline, placement: Placement, vectors: int, number: Number = DOUBLE, iterated_links: int = 0
+    outline: Outline,
+    placement: Placement,
+    vectors: int,
+    number: Number = DOUBLE,
+    iterated_links: int = 0,
 ) -> Real:
     """Return the bytes that each rank needs to analyse, and to detect this many vectors at once.
 
-    The memory of an idle rank is not included. The iterative method also holds all `iterated_links`,
-    which lie on the ranks about as the unknowns do.
+    The memory of an idle rank is not included. The iterative method also holds all
+    `iterated_links`, which lie on the ranks about as the unknowns do.
     """
     ranks = len(placement.rank_flops)
     unknowns = outline.pivots + outline.sparse_columns

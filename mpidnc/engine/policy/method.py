@@ -23,7 +23,8 @@ ALL_LINKS = float("inf")  # the widening of the direct method
 class Method:
     """The direct method factors all links, and an iterative one the strong links of its `split`.
 
-    The properties are collective. A method for more `ranks` than its team has can be judged, but not laid out.
+    The properties are collective. A method for more `ranks` than its team has can be judged, but
+    not laid out.
     """
 
     topology: Topology  # this rank's slice of all links
@@ -57,7 +58,10 @@ class Method:
 
     @property
     def outline(self) -> Outline:
-        """Return the sizes of all fronts. An ordering for one rank has not counted them, but its layout has."""
+        """Return the sizes of all fronts.
+
+        An ordering for one rank has not counted them, but its layout has.
+        """
         return self.ordering.outline if self.ranks > 1 else self.layout.outline
 
     @cached_property
@@ -73,7 +77,8 @@ class Method:
     def _load(self) -> Outline:
         """Return the outline by which the fronts are shared out among the ranks.
 
-        Most of an iteration's work is in its products, which go with the unknowns and not with the factor's flops.
+        Most of an iteration's work is in its products, which go with the unknowns and not with the
+        factor's flops.
         """
         outline = self.ordering.outline
         if self.split is None:

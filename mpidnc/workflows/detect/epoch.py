@@ -23,7 +23,13 @@ class EpochDetector:
     """Reads, detects and writes the snapshots of one epoch. It is collective throughout."""
 
     def __init__(
-        self, job: Job, index: int, epoch: StoredEpoch, driver: Driver, demand: Demand, say: Callable[[str], None]
+        self,
+        job: Job,
+        index: int,
+        epoch: StoredEpoch,
+        driver: Driver,
+        demand: Demand,
+        say: Callable[[str], None],
     ) -> None:
         """`epoch` is this rank's slice of the epoch with this `index` in the file."""
         self._job = job
@@ -46,7 +52,10 @@ class EpochDetector:
         return size
 
     def run(self, snapshots: range, writer: ResultWriter) -> list[SnapshotOutcome]:
-        """Detect and store a batch. A snapshot that cannot be solved accurately is stored as NaN."""
+        """Detect and store a batch.
+
+        A snapshot that cannot be solved accurately is stored as NaN.
+        """
         epoch = self._epoch
         team = self._team
         with team.agreement(), timed(team.counters, "read"):
@@ -83,7 +92,11 @@ class EpochDetector:
 
     def _datasets(self, found: Estimates) -> dict[str, NDArray[Any]]:
         """Return what this rank writes, by the names in the result file."""
-        datasets: dict[str, NDArray[Any] | None] = {"x_hat": found.x_hat, "omega": found.omega, "mse": found.mse}
+        datasets: dict[str, NDArray[Any] | None] = {
+            "x_hat": found.x_hat,
+            "omega": found.omega,
+            "mse": found.mse,
+        }
         if self._team.rank == 0:
             datasets["residual"] = found.residual
         if "llr" in self._job.extras:
@@ -100,7 +113,10 @@ class EpochDetector:
         return int(rows.start)
 
     def _report(self, snapshots: range, found: Estimates) -> None:
-        """Count the redone snapshots. Warn of users in doubt now, since their count is not saved for a resumed run."""
+        """Count the redone snapshots.
+
+        Warn of users in doubt now, since their count is not saved for a resumed run.
+        """
         self._team.counters["redone"] += np.count_nonzero(found.redone)
         for place in np.flatnonzero(found.users_in_doubt):
             where = f"{self._job.output}: epochs/{self._epoch.shape.name}/mse[{snapshots[place]}]"

@@ -45,7 +45,10 @@ class DetectionSummary:
 def detect_file(
     job: Job, world: Team, on_progress: Callable[[int, int], None], say: Callable[[str], None]
 ) -> DetectionSummary:
-    """Collective. The output appears only if all ranks succeed. Raises `Stopped` if a signal leaves work undone."""
+    """Collective. The output appears only if all ranks succeed.
+
+    Raises `Stopped` if a signal leaves work undone.
+    """
     started = time.perf_counter()
     if job.groups is not None and job.groups > world.size:
         raise InputError(f"--groups {job.groups} needs at least as many ranks, and this run has {world.size}")
@@ -75,7 +78,13 @@ def _require_bits(job: Job, source: SnapshotFile) -> None:
             raise InputError(f"{source.path}: epochs/{shape.name} {has}, so --llr has no bits to give; use --mse")
 
 
-def _resume(job: Job, source: SnapshotFile, result: SharedResult, world: Team, say: Callable[[str], None]) -> None:
+def _resume(
+    job: Job,
+    source: SnapshotFile,
+    result: SharedResult,
+    world: Team,
+    say: Callable[[str], None],
+) -> None:
     """Take over the snapshots that an earlier run has finished, unless their input has changed."""
     with timed(world.counters, "read"):
         changed = reopen_changed(job, source, result.writer.layout, result.records, world)
@@ -87,7 +96,13 @@ def _resume(job: Job, source: SnapshotFile, result: SharedResult, world: Team, s
         say(f"{job.output}: resumed {result.finished.sum()} of {len(result.records)} snapshots{discarded}")
 
 
-def _report_damage(job: Job, result: SharedResult, attempt: int, world: Team, say: Callable[[str], None]) -> None:
+def _report_damage(
+    job: Job,
+    result: SharedResult,
+    attempt: int,
+    world: Team,
+    say: Callable[[str], None],
+) -> None:
     """Warn that the file system has lost written bytes, or give up after the last attempt."""
     count = np.count_nonzero(~result.finished)
     where = f"{count} of {len(result.records)} snapshots" if count else "HDF5's own records"

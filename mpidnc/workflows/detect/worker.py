@@ -30,7 +30,10 @@ MEMORY_TO_PLAN_WITH = 0.7  # as a share of what is free; the rest covers the est
 
 
 class Worker:
-    """Detects the snapshots whose `records` are open, and fills those records in on every rank. It is collective."""
+    """Detects the snapshots whose `records` are open, and fills those records in on every rank.
+
+    It is collective.
+    """
 
     def __init__(
         self,
@@ -75,11 +78,15 @@ class Worker:
         return _stacked(self._world.collect(self._step_seconds))
 
     def _choose_groups(self) -> int:
-        """Return the number of groups. All ranks order the largest epoch, which tells how small a group can hold it."""
+        """Return the number of groups.
+
+        All ranks order the largest epoch, which tells how small a group can hold it.
+        """
         world = self._world
         settings = self._job.settings
         snapshots = int(np.count_nonzero(self._records["state"] == OPEN))
-        if world.size == 1 or snapshots <= 1 or settings.mode or self._job.groups not in (None, world.size):
+        is_settled = settings.mode or self._job.groups not in (None, world.size)
+        if world.size == 1 or snapshots <= 1 or is_settled:
             return self._job.groups or 1
 
         index = largest_epoch(self._source)
@@ -101,7 +108,12 @@ class Worker:
         return groups
 
     def _run_epoch(
-        self, index: int, snapshots: Offset, group: Group, writer: ResultWriter, checkpoint: Checkpoint
+        self,
+        index: int,
+        snapshots: Offset,
+        group: Group,
+        writer: ResultWriter,
+        checkpoint: Checkpoint,
     ) -> bool:
         """Detect this group's snapshots of an epoch, and tell whether the group is to go on afterwards."""
         team = group.team
@@ -123,7 +135,8 @@ class Worker:
                 batch_size = detector.analyze(self._source)
             for batch in in_batches(snapshots, batch_size):
                 with team.region(SNAPSHOT_REGION):
-                    checkpoint.add(writer.layout.number(index, batch.start), detector.run(batch, writer))
+                    outcomes = detector.run(batch, writer)
+                    checkpoint.add(writer.layout.number(index, batch.start), outcomes)
                 group.count(len(batch))
                 stops, commits = team.any(group.should_stop, checkpoint.seconds_left() <= 0)
                 if commits:
@@ -136,9 +149,11 @@ class Worker:
     def _snapshots_at_hand(self, index: int) -> int:
         """Return how many snapshots of an epoch a group may take together.
 
-        That goes by a fair share of the file, and not by what is left, so that a resumed run rounds like a whole one.
+        That goes by a fair share of the file, and not by what is left, so that a resumed run rounds
+        like a whole one.
         """
-        if self._job.groups == 1:  # one by one, so that the times on one rank and on many are comparable
+        if self._job.groups == 1:
+            # Snapshots go one by one, so that the times on one rank and on many are comparable.
             return 1
         return min(self._source.shapes[index].snapshots, math.ceil(len(self._records) / self.groups))
 
