@@ -6,18 +6,21 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 from files import complex_normal
-from networks import assert_close, dense_formula, dense_qr, geometric, shadowed
+from networks import assert_close, dense_formula, dense_qr, geometric, shadowed, topology_of
 
 import mpidnc
 from mpidnc.api import plan as plan_module
+from mpidnc.engine import Batch, Demand, Driver, Powers, Stream
 from mpidnc.engine.direct.nested import NestedSolver
 from mpidnc.engine.iterative import conjugate_gradients
 from mpidnc.engine.policy import costs, ladder
 from mpidnc.engine.policy.guard import MemoryGuard
 from mpidnc.engine.policy.method import ALL_LINKS
+from mpidnc.engine.settings import SolverSettings
 from mpidnc.engine.system import JointSystem
 from mpidnc.kernels.numbers import DOUBLE, SINGLE, lanes_of, plain_of
 from mpidnc.parallel.hosts import HostShare
+from mpidnc.parallel.team import Team
 
 CANCELLING = np.array([1 + 1e-9, -1])  # a y for the channel [1, 1] whose estimate is lost in single precision
 
@@ -112,9 +115,10 @@ def test_a_stall_with_no_room_for_more_links_is_named(monkeypatch, stalling, net
 def test_only_the_snapshots_that_miss_go_down_the_ladder(factorings):
     y = np.tile([1.0, 2.0], (8, 1))
     y[[2, 5]] = CANCELLING
-    out = mpidnc.analyze(np.ones((2, 1)), precision="single").receive(np.ones((8, 2)), y, 1.0)
+    noise, power = np.arange(1.0, 9)[:, None], np.arange(9.0, 1, -1)[:, None]
+    out = mpidnc.analyze(np.ones((2, 1)), precision="single").receive(np.ones((8, 2)), y, noise, power)
     assert [(each.precision, each.snapshots) for each in factorings] == [(SINGLE, 8), (DOUBLE, 2)]
-    np.testing.assert_allclose(out.x_hat[:, 0], y.sum(axis=1) / 3, rtol=1e-4)
+    np.testing.assert_allclose(out.x_hat, power**0.5 * y.sum(axis=1, keepdims=True) / (2 * power + noise), rtol=1e-4)
 
 
 def test_single_precision_is_given_up_within_a_call_once_most_snapshots_miss(monkeypatch, factorings):
@@ -166,6 +170,43 @@ def test_lanes_are_taken_where_they_pay_and_fit(
     mpidnc.analyze(H, method=method).receive([H.data] * snapshots, np.ones((snapshots, 300, vectors)), 1.0)
     assert {each.in_lanes for each in factorings} == {in_lanes}
     assert sum(each.snapshots for each in factorings) == snapshots
+
+
+def test_idle_lanes_are_paid_for():
+    work = costs.Work(flops=1e9, solve_flops=1e7, typical_front=200)
+
+    def lanes_win(snapshots):
+        model = costs.Costs(links=150_000, unknowns=20_000, ranks=1, demand=Demand(14, snapshots))
+        return model.seconds_in_lanes(work, 4) < model.seconds_alone(work)
+
+    assert [lanes_win(snapshots) for snapshots in (2, 4, 5, 8, 65)] == [False, True, False, True, True]
+
+
+def test_a_driver_frees_each_communicator_once_and_those_of_outdated_systems_at_once(network):
+    alive = []
+
+    class CountedTeam(Team):
+        def split(self, colour):
+            if colour is None:
+                return Team()
+            alive.append(CountedTeam())
+            return alive[-1]
+
+        def free(self):
+            alive.remove(self)
+
+    H, y = network
+    driver = Driver(topology_of(H), SolverSettings(method="iterative"), CountedTeam(), None)
+    counts, methods = [], set()
+    for loudness in 0.01, 1:  # the second snapshot has other strong links
+        batch = Batch(loudness * H.data[None], Powers.of_one(*H.shape), y[None])
+        assert_close(driver.solve(batch, Stream(Demand(2))).x_hat[0], dense_formula(loudness * H, y, 1.0), 1e-8)
+        counts.append(len(alive))
+        methods.add(driver.latest)
+    assert len(methods) == 2
+    assert counts[0] == counts[1] > 1
+    driver.free()
+    assert alive == []
 
 
 @pytest.mark.parametrize("steps", ["factor", "eliminate", "substitute"])

@@ -6,11 +6,17 @@ import h5py
 import numpy as np
 import pytest
 import scipy.linalg
+from networks import topology_of
 from scipy import sparse
 
 import mpidnc
 from mpidnc.cli.main import main
+from mpidnc.engine import Batch, Powers
 from mpidnc.engine.accuracy import mse as mse_module
+from mpidnc.engine.settings import SolverSettings
+from mpidnc.engine.system import direct_system
+from mpidnc.kernels.numbers import DOUBLE
+from mpidnc.parallel.team import Team
 
 BOUND = {"double": 1e-6, "single": 1e-3}
 
@@ -120,3 +126,26 @@ def test_the_command_names_the_snapshots_with_users_beyond_the_limit(two_users_a
     [warning] = [line for line in capsys.readouterr().err.splitlines() if "warning" in line]
     assert "epochs/0/mse[1]" in warning
     assert 0 < counted_users(warning) < 300
+
+
+def test_the_users_in_most_doubt_are_solved_for_first():
+    error = np.array([[0.5, 9, np.nan, 0.01, 3], [0, 0, 0, 0, 0], [2, 0, 0, 7, 0]])
+    queues = mse_module._worst_first(error, 0.1, Team())
+    assert [queue.tolist() for queue in queues] == [[2, 1, 4, 0], [], [3, 0]]
+
+
+def test_a_lost_pivot_puts_even_a_weak_user_in_doubt():
+    """Two antennas could cancel the strong user, but rounding loses that, and the weak user seems to go unheard."""
+    wrong = 0
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        g = sparse.csr_array([[1e13 * rng.uniform(1, 2), 1], [1e13 * rng.uniform(1, 2), 0]], dtype=complex)
+        system = direct_system(topology_of(g), SolverSettings(side="rrh"))
+        factored = system.factorize(Batch(g.data[None], Powers.of_one(2, 2)), DOUBLE)
+        weak_user = np.flatnonzero(system.fronts.unknown == 3).astype(np.int32)
+        with np.errstate(all="ignore"):
+            mse, error = mse_module._by_selected_inversion(system.solver, factored, weak_user, 1e-8)
+        if abs(mse[0, 0] / reference_mse(g)[1] - 1) > 0.01:
+            assert error[0, 0] > 0.01
+            wrong += 1
+    assert wrong > 0

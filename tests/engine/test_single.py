@@ -13,6 +13,7 @@ from networks import assert_close, awkward, dense_mse, dense_qr, geometric, topo
 from scipy import sparse
 
 import mpidnc
+from mpidnc.engine.accuracy.single import Safeguards
 from mpidnc.engine.batch import Batch, Estimates, Powers
 from mpidnc.engine.policy.guard import MemoryGuard
 from mpidnc.engine.settings import DEFAULT_TOLERANCE
@@ -52,10 +53,31 @@ def test_the_bound_is_finite_and_near_the_error_on_an_ordinary_network(noise):
     assert 0 < error < bound < 1000 * error
 
 
+def test_the_bound_counts_what_rounding_y_hides_from_the_residual():
+    H = sparse.csr_array(np.ones((2, 1)))
+    for excess in np.geomspace(1e-6, 1e-4, 30):
+        error, bound = first_attempt(H, np.array([[1 + excess], [-1 + 0j]]), 1)
+        assert error <= bound
+
+
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_no_row_of_the_residual_moves_the_answer_further_than_its_weight_says(sign):
+    H = geometric(np.random.default_rng(0), 80, 70)[0]
+    system = direct_system(topology_of(H))
+    operator = system.factorize(Batch(H.data[None], Powers.of_one(80, 70)), SINGLE).operator
+    g = H.toarray()
+    inverse = np.linalg.inv(np.block([[np.eye(80), g], [g.conj().T, -np.eye(70)]]))
+    wanted = inverse[:80] if sign > 0 else inverse[80:]
+    influence = (abs(wanted) ** 2).sum(axis=0)[system.fronts.unknown]
+    weights = Safeguards(operator, sign).residual_weights[0, :, 0]
+    assert (influence <= weights * (1 + 1e-6)).all()
+    assert weights.min() < 0.01  # at the ends of strong links
+
+
 def test_a_user_next_to_an_rrh_needs_no_refinement():
     rng = np.random.default_rng(0)
     H = geometric(rng, 400, 400)[0] * 0.1
-    H.data[[5, 900, 2000]] = 5e3
+    H.data[[5, 900, 2000]] = 5e3, 5e3j, 3e3 - 4e3j
     error, bound = first_attempt(H, H @ complex_normal(rng, 400, 4) + complex_normal(rng, 400, 4), 1)
     assert error < bound < 1e-4
 
