@@ -82,13 +82,16 @@ def test_values_in_another_file_are_read_while_either_file_is_open(network, kind
 
 @pytest.mark.parametrize("kind", ["link", "virtual"])
 def test_linked_files_that_are_open_with_different_locks_are_not_called_damaged(network, kind):
+    """Newer versions of HDF5 cannot follow such a link. HDF5 1.14.2 can, and must then give the right values."""
+    expected = mpidnc.read(network).epochs[0].h
     move_out(network, H, network.with_name("part.h5"), kind)
-    with (
-        h5py.File(network, locking=False),
-        h5py.File(network.with_name("part.h5"), locking=True),
-        pytest.raises(mpidnc.InputError, match="open with different settings of HDF5's file locking; close them"),
-    ):
-        mpidnc.read(network)
+    with h5py.File(network, locking=False), h5py.File(network.with_name("part.h5"), locking=True):
+        try:
+            found = mpidnc.read(network).epochs[0].h
+        except mpidnc.InputError as error:
+            assert "open with different settings of HDF5's file locking; close them" in str(error)
+        else:
+            assert np.array_equal(found, expected)
 
 
 def test_generate_replaces_a_file_that_is_open(network):
