@@ -16,6 +16,11 @@ from mpidnc.kernels.numbers import DOUBLE, Number
 Snapshots = Sequence[int]  # ascending places in a batch
 
 
+def in_groups(snapshots: Snapshots, size: int) -> list[Snapshots]:
+    """Split snapshots into groups of this size, of which the last may be smaller."""
+    return [snapshots[start : start + size] for start in range(0, len(snapshots), size)]
+
+
 def _index(snapshots: Snapshots) -> slice | list[int]:
     """Turn consecutive snapshots into a slice, so that indexing with them copies nothing."""
     if snapshots[-1] - snapshots[0] == len(snapshots) - 1:

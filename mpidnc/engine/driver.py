@@ -13,7 +13,7 @@ from typing import Any
 from mpidnc.arrays import Real
 from mpidnc.engine.accuracy.single import reject_overflows
 from mpidnc.engine.analysis.topology import Topology
-from mpidnc.engine.batch import Batch, Estimates, Snapshots
+from mpidnc.engine.batch import Batch, Estimates, Snapshots, in_groups
 from mpidnc.engine.interface import Factored
 from mpidnc.engine.iterative.strong_links import SAMPLE
 from mpidnc.engine.policy.chooser import Chooser, Orderings
@@ -93,6 +93,7 @@ class Driver:
         self._guard = MemoryGuard(share, self.team, settings.number, vectors, where)
         self._chooser = Chooser(
             self._arrays.own_topology,
+            self._arrays.link_count,
             settings,
             self.team,
             where=where,
@@ -120,7 +121,7 @@ class Driver:
                 system = self._use(attempt.method, stream)
                 lanes = self._lanes(system, attempt.precision, demand)
 
-                for group in lanes.groups(pending):
+                for group in in_groups(pending, lanes.snapshots):
                     snapshots = batch.select(group)
                     found = estimates.room_for(group, snapshots, is_redone=attempt.is_redo)
                     factored = self._factored(system, snapshots, lanes.number, stream)  # factor
@@ -214,7 +215,7 @@ class Driver:
         if len(everything) <= 1:
             return [everything] if everything else []
         size = self.batch_size(stream, lambda: _sample_of(batch))
-        return [everything[first : first + size] for first in range(0, len(everything), size)]
+        return in_groups(everything, size)
 
     def _first_method(self, snapshots: Batch, stream: Stream) -> Method:
         """Return the method to begin with.

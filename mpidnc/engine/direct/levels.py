@@ -62,9 +62,9 @@ def _all_rows(fronts: Fronts, border: int, team: Team) -> Index:
     Counted from the border's first pivot on, the unknowns are the same on all ranks of the level.
     """
     first = fronts.first_pivot[border]
-    is_row = np.zeros(len(fronts.unknown) - first, np.uint8)
-    is_row[fronts.rows(border) - first] = 1
-    team.maximum(is_row)
+    is_row = np.zeros(len(fronts.unknown) - first, bool)
+    is_row[fronts.rows(border) - first] = True
+    is_row = team.any_of(is_row)
     return (np.flatnonzero(is_row) + int(first)).astype(np.int32)
 
 

@@ -37,7 +37,7 @@ from mpidnc.solver.local import LocalSolver
 
 AT_ONCE = 16  # vectors that are iterated together; so few that nearby rows stay in the cache
 WORK_ARRAYS = 4  # of so many vectors each
-PRODUCT_FLOPS = 16  # for one link and one vector in a step, which multiplies by G and by G^H
+STEP_FLOPS = 16  # for one link and one vector in a step, which multiplies by G and by G^H
 STALL = 3  # an iteration has stalled once it has taken so many times the predicted steps
 FEWEST_ALLOWED_STEPS = 60
 MOST_STEPS = 2000

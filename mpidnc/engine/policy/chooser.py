@@ -44,6 +44,7 @@ class Chooser:
     def __init__(
         self,
         topology: Topology,
+        link_count: int,
         settings: SolverSettings,
         team: Team,
         where: str,
@@ -51,7 +52,7 @@ class Chooser:
         ranks: int | None,
         orderings: Orderings | None,
     ) -> None:
-        """The arguments are as `Driver` describes them, and the `topology` is this rank's slice."""
+        """The `topology` is this rank's slice of `link_count` links. `Driver` describes the rest."""
         self.orderings = orderings or {}
         self._topology = topology
         self._settings = settings
@@ -59,7 +60,7 @@ class Chooser:
         self._where = where
         self._guard = guard
         self._ranks = ranks or team.size
-        self._link_count = int(team.counts(len(topology.link_rrh)).sum())
+        self._link_count = link_count
         self._strengths: Strengths | None = None
         self._splits: dict[float, Split] = {}  # by widening
         self._iterative: dict[float, Method] = {}  # by widening

@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-from mpidnc.engine.batch import Snapshots
 from mpidnc.engine.policy.costs import Costs, Work
 from mpidnc.kernels.numbers import Number, in_lanes, lanes_of
 
@@ -15,10 +14,6 @@ class Lanes(NamedTuple):
 
     number: Number
     snapshots: int
-
-    def groups(self, snapshots: Snapshots) -> list[Snapshots]:
-        starts = range(0, len(snapshots), self.snapshots)
-        return [snapshots[start : start + self.snapshots] for start in starts]
 
 
 def choose_lanes(

@@ -8,7 +8,7 @@ from mpidnc.engine.analysis.layout import RankLayout, analyze
 from mpidnc.engine.analysis.ordering import Ordering
 from mpidnc.engine.analysis.placement import Placement, place
 from mpidnc.engine.analysis.topology import Topology
-from mpidnc.engine.iterative.conjugate_gradients import AT_ONCE, PRODUCT_FLOPS
+from mpidnc.engine.iterative.conjugate_gradients import AT_ONCE, STEP_FLOPS
 from mpidnc.engine.iterative.strong_links import Split
 from mpidnc.engine.policy.costs import Work
 from mpidnc.engine.policy.memory import rank_memory
@@ -84,6 +84,6 @@ class Method:
         if self.split is None:
             return outline
         unknowns = outline.pivots + outline.sparse_columns
-        product_flops = PRODUCT_FLOPS * AT_ONCE * self.split.steps * self.link_count
+        product_flops = STEP_FLOPS * AT_ONCE * self.split.steps * self.link_count
         per_unknown = round(product_flops / max(unknowns.sum(), 1))
         return replace(outline, sparse_flops=outline.sparse_flops + per_unknown * unknowns)
