@@ -27,8 +27,8 @@ from mpidnc.kernels.numbers import (
 )
 from mpidnc.parallel.team import Team
 
-# A user is in doubt if so many times its likely error would pass the bound. Against dense QR, on networks like those
-# of test_mse_bound.py, the true error was at most 6 times the likely one.
+# A user is in doubt if so many times its likely error would pass the bound. Errors near the bound
+# were at most 6 times the likely one, against dense QR; docs/architecture.md has the conditions.
 MARGIN = {DOUBLE: 32, SINGLE: 16}
 USERS_AT_ONCE = 16  # that are solved for together
 # One snapshot may spend this on its users in doubt: all of 10,000 users, or 600 of 100,000.
